@@ -1,0 +1,195 @@
+"""Where do roots cross the boundary?"""
+
+import time
+from collections.abc import Mapping
+from concurrent.futures import Executor
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from mlstab_solvers._exact import Box, Interval
+from mlstab_solvers._run import Run
+
+from ..model._family import Family
+from ..model._guards import Undecided, zero_in_box
+from ..model._problem import DEGREE_DROP, ROOT, UNDEFINED
+from ..model._remainder import Remainder
+from ..model._result import Number, Report, between, duration
+from ..model._sides import Side, free_on, side_text
+from ..screen._screen import subdivide
+from ..walk._coupling import coupling, without_merged
+from ..walk._graph import clique_sides, count_sides, graph_of
+from ..walk._walker import Walk, Zero
+from ._session import STOPS, session, why_stopped, within_limit
+from ._witness import assignments, named
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+_FEW_SIDES = 30
+
+
+@dataclass(frozen=True)
+class Crossing:
+    """A member with a pair of roots on the boundary, at which the Jacobian on its side loses rank.
+
+    `frequency` is the roots' imaginary part, or on a circle their angle. `side` has one character a parameter:
+    "-" or "+" at a bound, and "*" if free. `isolated` is false for a point that stands for a continuum.
+    """
+
+    frequency: Number
+    parameters: Mapping[str, Number]
+    free: tuple[str, ...]
+    side: str
+    isolated: bool
+    found_by: str
+    boundary: str
+
+    def to_dict(self) -> dict[str, Any]:
+        plain = {
+            "free": list(self.free),
+            "frequency": self.frequency.to_dict(),
+            "parameters": _to_dict(self.parameters),
+        }
+        return vars(self) | plain
+
+
+def _to_dict(parameters: Mapping[str, Number] | None) -> dict[str, Any] | None:
+    return None if parameters is None else {name: x.to_dict() for name, x in parameters.items()}
+
+
+@dataclass(frozen=True, repr=False)
+class Crossings(Report):
+    """The critical crossings by frequency. `complete` is a proof that none is left; else `reason` says why not.
+
+    `real_root`, `degree_drop` and `undefined` are the parameters of such a member, or None.
+    """
+
+    crossings: tuple[Crossing, ...]
+    complete: bool
+    reason: str
+    real_root: Mapping[str, Number] | None
+    degree_drop: Mapping[str, Number] | None
+    undefined: Mapping[str, Number] | None
+    seconds: float
+    family: Family
+    _outcomes: dict[Side, str] = field(compare=False)
+
+    def graph(self) -> "nx.DiGraph":
+        """The sides that were examined, each with its `dimension`, `free` parameters and `outcome`."""
+        return graph_of(self._outcomes, list(self.family.parameters))
+
+    def to_dict(self) -> dict[str, Any]:
+        members = {key: _to_dict(getattr(self, key)) for key in ("real_root", "degree_drop", "undefined")}
+        found = [crossing.to_dict() for crossing in self.crossings]
+        return {
+            "complete": self.complete,
+            "reason": self.reason,
+            "crossings": found,
+            **members,
+            "seconds": self.seconds,
+        }
+
+    def _headline(self) -> str:
+        count = len(self.crossings)
+        return f"{count} critical crossing{'s' * (count != 1)}, " + ("complete" if self.complete else "not complete")
+
+    def _lines(self) -> list[tuple[str, str]]:
+        lines = [
+            (f"at {c.frequency}", f"{assignments(c.parameters)}  (side {c.side}{', not isolated' * (not c.isolated)})")
+            for c in self.crossings
+        ]
+        members = {"real root": self.real_root, "degree drop": self.degree_drop, "undefined": self.undefined}
+        lines += [(label, assignments(member)) for label, member in members.items() if member is not None]
+        return lines + [("reason", self.reason)] * (not self.complete) + [("time", duration(self.seconds))]
+
+
+@dataclass
+class Listing:
+    zeros: list[tuple[Zero, Interval, str]] = field(default_factory=list)  # each with its frequency and boundary
+    members: dict[str, Box] = field(default_factory=dict)
+    gaps: list[str] = field(default_factory=list)
+    outcomes: dict[Side, str] = field(default_factory=dict)
+
+
+def list_zeros(remainder: Remainder, run: Run, solver: str, listing: Listing) -> None:
+    problem, deadline = remainder.problem, run.deadline
+    coupled = without_merged(coupling(remainder.pair, problem.m, deadline), problem.f, deadline)
+    sides, total = None, count_sides(coupled, problem.used, deadline)
+    if total > _FEW_SIDES and solver == "auto":
+        screened = subdivide(remainder, lambda: coupled, run, for_verdict=False)
+        sides = [] if screened.step else screened.sides
+    walk, found = Walk(remainder, run, solver, every=True), []
+    try:
+        for zero in walk.zeros(
+            *((clique_sides(coupled, problem.used), total) if sides is None else (sides, len(sides)))
+        ):
+            found.append(zero)
+    finally:  # a time-out keeps what was found
+        found += [Zero(side, root) for side, partial in walk.gaps.items() for root in partial.roots]
+        listing.zeros += [(z, remainder.frequency(z.position), str(remainder.boundary)) for z in found if z.position]
+        listing.outcomes.update(
+            {side: x for side, x in walk.outcomes.items() if listing.outcomes.get(side) != "crossing"}
+        )
+    listing.gaps += [f"on the side {side_text(side)}, {partial.gap}" for side, partial in list(walk.gaps.items())[:3]]
+
+
+def _list(family: Family, run: Run, solver: str) -> Listing:
+    problem, listing = family._problem, Listing()
+    try:
+        for p, reason in problem.guards:
+            try:
+                if reason not in listing.members and (failure := zero_in_box(problem, p, reason, run.deadline)):
+                    listing.members[reason] = failure.parameters
+            except Undecided as doubt:
+                listing.gaps.append(str(doubt))
+        for boundary in problem.region.boundaries:
+            list_zeros(Remainder(problem, boundary), run, solver, listing)
+        if not all(problem.holds(zero.parameters(problem.box)) for zero, _, _ in listing.zeros):
+            listing.gaps.append(
+                "a crossing lies at an irrational end of a range, and is given for that end rounded outwards"
+            )
+    except STOPS as error:
+        listing.gaps.append(why_stopped(error, run))
+    return listing
+
+
+def crossings(
+    family: Family,
+    *,
+    solver: str = "auto",
+    timeout: float | None = None,
+    workers: int = 1,
+    executor: Executor | None = None,
+) -> Crossings:
+    """List the solutions of (4.3) on every side that matters, in proved enclosures. The options are those of `verify`.
+
+    Examples
+    --------
+    >>> (crossing,) = crossings(Family("s^3 + s^2 + 4*s + k", {"k": (1, 5)})).crossings
+    >>> crossing.parameters, crossing.frequency.value
+    ({'k': 4}, 2.0)
+    """
+    began = time.perf_counter()
+    with session(family, timeout, workers, executor, solver) as run:
+        try:
+            listing = within_limit(_list, family, run, solver)
+        except STOPS as error:
+            listing = Listing(gaps=[why_stopped(error, run)])
+    names, problem = list(family._ranges), family._problem
+    found = [
+        Crossing(
+            between(*frequency),
+            named(family, zero.parameters(problem.box)),
+            tuple(names[i] for i in free_on(zero.side)),
+            side_text(zero.side),
+            zero.root.isolated,
+            zero.root.method,
+            boundary,
+        )
+        for zero, frequency, boundary in sorted(listing.zeros, key=lambda entry: entry[1])
+    ]
+    real, drop, undefined = (
+        named(family, listing.members[k]) if k in listing.members else None for k in (ROOT, DEGREE_DROP, UNDEFINED)
+    )
+    reason, seconds = "; ".join(dict.fromkeys(listing.gaps)), time.perf_counter() - began
+    return Crossings(tuple(found), not reason, reason, real, drop, undefined, seconds, family, listing.outcomes)

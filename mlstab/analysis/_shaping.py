@@ -1,0 +1,214 @@
+"""Which sides matter, and why?"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from itertools import combinations
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from mlstab_solvers._clock import Deadline
+from mlstab_solvers._exact import Array, Poly, coefficients, distinct, terms
+from mlstab_solvers._run import Run
+
+from ..model._errors import InputError, did_you_mean
+from ..model._family import Family, _restore
+from ..model._problem import Problem
+from ..model._remainder import Pair, Remainder, cross, derivative
+from ..model._result import Report
+from ..model._symbolic import as_sympy, as_text, variable_names
+from ..screen._uncoupled import is_uncoupled, linked_groups
+from ..walk._coupling import coupling, obstructions
+from ..walk._graph import count_sides, coupling_graph
+from ._session import STOPS, session, why_stopped, within_limit
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+_SHOWN = 60  # terms of F up to which the report prints each pair's polynomial
+
+
+@dataclass(frozen=True, repr=False)
+class Shaping(Report):
+    """The coupling graph, and what follows from it. With several boundaries, a pair that any couples is coupled.
+
+    Attributes
+    ----------
+    coupled : the pairs of parameters that are not shaped.
+    largest_side : the dimension of the largest side that matters: the size of the largest clique.
+    sides_left, sides_total : the sides whose free parameters are a clique, out of 3^m.
+    conditions : those that hold, of "interval", "affine", "uncoupled", "djaferis", "djaferis_hollot" and "paired".
+    complete : if false, `reason` says why, and every pair counts as coupled.
+    """
+
+    coupled: tuple[tuple[str, str], ...]
+    largest_side: int
+    sides_left: int
+    sides_total: int
+    conditions: tuple[str, ...]
+    complete: bool
+    reason: str
+    family: Family
+    _symbols: tuple[str, ...] = field(compare=False)
+
+    def graph(self) -> "nx.Graph":
+        import networkx as nx
+
+        graph = nx.Graph()
+        graph.add_nodes_from(name for name in self.family.parameters if name not in self._symbols)
+        graph.add_edges_from(self.coupled)
+        return graph
+
+    def _obstructions(self, first: str, second: str) -> list[tuple[Poly, Poly]]:
+        """One pair of polynomials for each boundary. Empty if a parameter has a higher degree."""
+        problem, names = self.family._problem, list(self.family._ranges)
+        i, j = (names.index(_known(name, names)) for name in (first, second))
+        if max(problem.degrees[i], problem.degrees[j]) > 1:
+            return []
+        return [obstructions(Remainder(problem, boundary).in_x, i, j) for boundary in problem.region.boundaries]
+
+    def obstruction(self, first: str, second: str) -> tuple[Any, Any] | None:
+        """F_j x F_ij and F_i x F_ij in SymPy, with x along the boundary. The pair is shaped if either is 0.
+
+        None if a parameter has a degree above 1, which couples it to all others.
+        """
+        found = self._obstructions(first, second)
+        if not found:
+            return None
+        a, b = next((pair for pair in found if all(pair)), found[0])
+        return as_sympy(a, self.family), as_sympy(b, self.family)
+
+    def _alternatives(self, first: str, second: str) -> list[list[Poly]]:
+        others = [v for v, name in enumerate([*self.family._ranges, ""]) if name not in self._symbols]
+        ways: list[list[Poly]] = [[]] if (found := self._obstructions(first, second)) else []
+        for pair in found:
+            ways = [way + _all_coefficients(p, others) for way in ways for p in pair]
+        ways = [distinct(way) for way in ways if not any(p.is_constant() for p in way)]
+        return [way for k, way in enumerate(ways) if way not in ways[:k]]
+
+    def shaped_when(self, first: str, second: str) -> list[list[Any]]:
+        """The ways in which the symbols can shape the pair. Each is a list of SymPy expressions that must all be 0."""
+        return [[as_sympy(p, self.family) for p in way] for way in self._alternatives(first, second)]
+
+    def _pair_details(self, pair: tuple[str, str]) -> dict[str, Any]:
+        names = variable_names(self.family, "x")
+        small = len(self.family._problem.f) <= _SHOWN
+        found = next((polys for polys in self._obstructions(*pair) if all(polys)), ()) if small else ()
+        ways = self._alternatives(*pair) if self._symbols else []
+        return {
+            "pair": list(pair),
+            "obstruction": [as_text(p, names) for p in found] or None,
+            "shaped_when": [[as_text(p, names) for p in way] for way in ways],
+        }
+
+    def to_dict(self) -> dict[str, Any]:
+        plain = ("largest_side", "sides_left", "sides_total", "complete", "reason")
+        return {
+            "coupled": [list(pair) for pair in self.coupled],
+            "conditions": list(self.conditions),
+            **{key: getattr(self, key) for key in plain},
+            "pairs": [self._pair_details(pair) for pair in self.coupled if self.complete],
+        }
+
+    def _headline(self) -> str:
+        return f"sides up to dimension {self.largest_side} matter: {self.sides_left:,} of {self.sides_total:,}"
+
+    def _lines(self) -> list[tuple[str, str]]:
+        if not self.complete:
+            return [("not complete", self.reason)]
+        lines = [("conditions", ", ".join(self.conditions) or "none"), ("coupled pairs", str(len(self.coupled)))]
+        for details in map(self._pair_details, self.coupled):
+            ways = " or ".join(", ".join(f"{p} = 0" for p in way) for way in details["shaped_when"])
+            kept = min(details["obstruction"] or [""], key=len)
+            text = (
+                f"shaped when {ways}"
+                if ways
+                else f"coupled by {kept[:80]}{'...' * (len(kept) > 80)}"
+                if kept
+                else "coupled"
+            )
+            lines.append((", ".join(details["pair"]), text))
+        return lines
+
+
+def _known(name: Any, names: Sequence[str]) -> str:
+    if str(name) not in names:
+        raise InputError(f"{name} is not a parameter.{did_you_mean(str(name), names)}")
+    return str(name)
+
+
+def _all_coefficients(p: Poly, variables: Sequence[int]) -> list[Poly]:
+    parts = [p]
+    for v in variables:
+        parts = [c for part in parts for c in coefficients(part, v) if not c.is_zero()]
+    return [part / part.leading_coefficient() for part in parts]
+
+
+def _conditions(problem: Problem, used: list[int], pairs: list[Pair], coupled: Array, deadline: Deadline) -> list[str]:
+    rows, m = terms(problem.f)[0], problem.m
+    own = rows[:, used]
+    multilinear, affine = own.max(initial=0) <= 1, own.sum(axis=1).max() <= 1
+    together = (own > 0).T.astype(int) @ (own > 0) > 0  # which parameters multiply each other
+
+    def parallel(i: int, j: int) -> bool:
+        deadline.check()
+        return coupled[i, j] == (i == j) and not any(cross(derivative(pair, i), derivative(pair, j)) for pair in pairs)
+
+    holds = {
+        "interval": affine and all(len(set(rows[column > 0, m])) == 1 for column in own.T),
+        "affine": affine,
+        "uncoupled": all(is_uncoupled(b.to_half_plane(problem.coefficients), used) for b in problem.region.boundaries),
+        "djaferis": multilinear and coupled.sum() == len(coupled),
+        "djaferis_hollot": multilinear
+        and all(parallel(i, j) for group in linked_groups([problem.f], used) for i, j in combinations(group, 2)),
+        "paired": multilinear
+        and together.sum(axis=1).max(initial=0) <= 2
+        and all(not all(derivative(derivative(pair, i), j)) for pair in pairs for i, j in combinations(used, 2)),
+    }
+    return [name for name, true in holds.items() if true]
+
+
+def _analyse(family: Family, run: Run, symbols: tuple[str, ...]) -> tuple[Array, list[str], int, int]:
+    import networkx as nx
+
+    problem, names = family._problem, list(family._ranges)
+    used = [i for i in problem.used if names[i] not in symbols]
+    pairs = [Remainder(problem, boundary).in_x for boundary in problem.region.boundaries]
+    occurs = np.isin(np.arange(problem.m), used)
+    coupled = np.any([coupling(pair, problem.m, run.deadline) for pair in pairs], axis=0) & np.outer(occurs, occurs)
+    coupled |= np.eye(problem.m, dtype=bool)
+    largest = nx.max_weight_clique(coupling_graph(coupled, used), weight=None)[1]
+    return (
+        coupled,
+        _conditions(problem, used, pairs, coupled, run.deadline),
+        largest,
+        count_sides(coupled, used, run.deadline),
+    )
+
+
+def shaping(family: Family, *, symbols: Iterable[Any] = (), timeout: float | None = None) -> Shaping:
+    """The coupling graph, and the named conditions that hold.
+
+    `symbols` names design constants. They are left as symbols, whatever value or range the family gives them.
+
+    Examples
+    --------
+    >>> family = Family("s^3 + (p + q)*s^2 + 9*s + 1 + a*p*q", {"p": (1, 2), "q": (1, 2), "a": 1})
+    >>> shaping(family).conditions
+    ('uncoupled', 'djaferis', 'djaferis_hollot', 'paired')
+    """
+    with session(family, timeout) as run:
+        design = tuple(
+            _known(name, list(family._written)) for name in ([symbols] if isinstance(symbols, str) else symbols)
+        )
+        if design:
+            family = _restore(family._table() | {"parameters": family._written | dict.fromkeys(design, ("1", "2"))})
+        names, reason = list(family._ranges), ""
+        m = len(names) - len(set(design))
+        try:
+            coupled, conditions, largest, left = within_limit(_analyse, family, run, design)
+        except STOPS as error:
+            real = ~np.isin(names, design)
+            coupled, conditions, largest, left, reason = np.outer(real, real), [], m, 3**m, why_stopped(error, run)
+    pairs = tuple((names[i], names[j]) for i, j in np.argwhere(np.triu(coupled, 1)))
+    return Shaping(pairs, largest, left, 3**m, tuple(conditions), not reason, reason, family, design)

@@ -1,0 +1,127 @@
+"""Is every member stable?"""
+
+import os
+import time
+from concurrent.futures import Executor
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from mlstab_solvers._run import Run
+
+from ..model._family import Family
+from ..model._result import Report, duration
+from ..model._sides import Side
+from ..walk._graph import graph_of
+from ._decide import Decision, decide
+from ._session import STOPS, session, why_stopped, within_limit
+from ._witness import Witness, witness_of
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+
+@dataclass(frozen=True, repr=False)
+class Verification(Report):
+    """True as a bool only when the verdict is "stable".
+
+    Attributes
+    ----------
+    verdict : "stable", "unstable" or "undecided".
+    witness : if unstable, a member that exact arithmetic confirms.
+    decided_by : what proved stability, or found the witness.
+    reason : if undecided, why, and what is left.
+    sides_examined, sides_total : the sides on which the walk solved (4.3), out of 3^m.
+    """
+
+    verdict: str
+    witness: Witness | None
+    decided_by: str
+    reason: str
+    sides_examined: int
+    sides_total: int
+    seconds: float
+    family: Family
+    _outcomes: dict[Side, str] = field(compare=False)
+
+    def __bool__(self) -> bool:
+        return self.verdict == "stable"
+
+    def graph(self) -> "nx.DiGraph":
+        """The sides that were examined, each with its `dimension`, `free` parameters and `outcome`."""
+        return graph_of(self._outcomes, list(self.family.parameters))
+
+    def save_certificate(self, path: str | os.PathLike[str], *, timeout: float | None = None) -> None:
+        """Write a proof that `mlstab.check` can verify. If there is none, raise `NoCertificate` and write nothing."""
+        from ._certify import save_certificate
+
+        save_certificate(self, path, timeout)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "verdict": self.verdict,
+            "witness": self.witness and self.witness.to_dict(),
+            "decided_by": self.decided_by,
+            "reason": self.reason,
+            "sides_examined": self.sides_examined,
+            "sides_total": self.sides_total,
+            "seconds": self.seconds,
+        }
+
+    def _headline(self) -> str:
+        return self.verdict + (f": {self.family.title}" if self.family.title else "")
+
+    def _lines(self) -> list[tuple[str, str]]:
+        m = len(self.family.parameters)
+        how = {"stable": ("proved by", self.decided_by), "unstable": ("found by", self.decided_by)}
+        return [
+            *(self.witness._lines() if self.witness else []),
+            how.get(self.verdict, ("reason", self.reason)),
+            ("sides", f"{self.sides_examined:,} examined of " + (f"{self.sides_total:,}" if m < 10 else f"3^{m}")),
+            ("time", duration(self.seconds)),
+        ]
+
+
+def _decide(family: Family, run: Run, screen: bool, solver: str) -> Decision:
+    return decide(family._problem, family._nominal, run, screen, solver)
+
+
+def verify(
+    family: Family,
+    *,
+    screen: bool = True,
+    solver: str = "auto",
+    timeout: float | None = None,
+    workers: int = 1,
+    executor: Executor | None = None,
+) -> Verification:
+    """Decide whether every member has full degree, and all its roots in the open region.
+
+    Parameters
+    ----------
+    screen : False turns off the hunt and the sufficient tests, and leaves the walk alone.
+    solver : the method for the equations (4.3): "auto", "interval", "resultant", "homotopy" or "phcpy".
+    timeout : seconds, after which the verdict is "undecided".
+    workers, executor : a number of processes, or any `concurrent.futures.Executor`, for long work.
+
+    Examples
+    --------
+    >>> verify(Family("s^2 + c*s + k", {"c": (2, 3), "k": (1, 4)})).verdict
+    'stable'
+    """
+    began = time.perf_counter()
+    with session(family, timeout, workers, executor, solver) as run:
+        try:
+            decision = within_limit(_decide, family, run, screen, solver)
+        except STOPS as error:
+            decision = Decision(reason=why_stopped(error, run))
+    return Verification(
+        decision.verdict,
+        witness_of(family, decision.failure),
+        "" if decision.verdict == "undecided" else ", ".join(dict.fromkeys(decision.steps)),
+        decision.reason,
+        len(decision.outcomes),
+        3 ** len(family._ranges),
+        time.perf_counter() - began,
+        family,
+        decision.outcomes,
+    )

@@ -1,0 +1,123 @@
+"""From flags to questions, and from results to text."""
+
+import argparse
+import io
+import json
+import os
+import re
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import mlstab
+
+from ..model._errors import InputError, brief, printable
+from ..model._family import Family
+from ..model._file import load_with
+from ..model._toml import write_whole
+
+Outcome = tuple[str, int, str]  # standard output, the exit code, and a remark for standard error
+
+
+def _pairs(items: list[str], flag: str) -> dict[str, str]:
+    found = {}
+    for item in items:
+        name, equals, value = (part.strip() for part in item.partition("="))
+        if not equals or name in found:
+            raise InputError(f"{flag} {brief(item)}: " + ("it is given twice" if equals else "expected NAME=VALUE"))
+        found[name] = value
+    return found
+
+
+def _family(options: argparse.Namespace) -> Family:
+    """Flags add to a file, and replace what it says."""
+    problem, parameters = options.problem, _pairs(options.parameter, "-p")
+    region = options.region if "=" not in (options.region or "") else _pairs(options.region.split(","), "--region")
+    changes = {key: x for key, x in (("region", region), ("variable", options.variable)) if x is not None}
+    looks_like_path = problem.lower().endswith(".toml") or (not parameters and not re.search(r"[+*^=(²]", problem))
+    if os.path.exists(problem) or looks_like_path:
+        return load_with(problem, changes, parameters)
+    return Family(problem, parameters, **changes)
+
+
+@contextmanager
+def _workers(options: argparse.Namespace) -> Iterator[dict[str, Any]]:
+    if not getattr(options, "scheduler", None):
+        yield {"workers": options.workers} if hasattr(options, "workers") else {}
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError('--scheduler needs Dask: pip install ".[dask]" in mlstab\'s folder') from None
+    try:
+        client = Client(options.scheduler, timeout=min(options.timeout or 10, 10), set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"--scheduler {brief(options.scheduler)}: no Dask scheduler answers: {error}") from None
+    with client:
+        yield {"executor": client.get_executor(pure=False)}
+
+
+def _shown(result: Any, options: argparse.Namespace, **more: Any) -> str:
+    return (json.dumps(result.to_dict() | more, allow_nan=False) if options.json else repr(result)) + "\n"
+
+
+def _refuse_bad_targets(options: argparse.Namespace) -> None:
+    """Before the work is done."""
+    for target in filter(None, (getattr(options, key, None) for key in ("output", "graph", "certificate"))):
+        if not os.path.isdir(os.path.dirname(target) or ".") or os.path.isdir(target):
+            raise InputError(f"{printable(target)}: cannot be written: it is a folder, or its folder does not exist")
+        if os.path.exists(target) and os.path.exists(options.problem) and os.path.samefile(target, options.problem):
+            raise InputError(f"{printable(target)}: cannot be written: it is the problem file")
+
+
+def _verify(family: Family, options: argparse.Namespace, common: dict[str, Any]) -> Outcome:
+    result = mlstab.verify(family, screen=not options.no_screen, solver=options.solver, **common)
+    code, remark, written = {"stable": 0, "unstable": 1}.get(result.verdict, 3), "", None
+    _save_graph(result, options)
+    if options.certificate:
+        try:
+            left = common["timeout"] and max(common["timeout"] - result.seconds, 0)
+            result.save_certificate(options.certificate, timeout=left)
+            written = options.certificate
+        except mlstab.NoCertificate as refusal:
+            remark = f"no certificate was written: {refusal}"
+        except InputError as error:
+            code, remark = 2, str(error)
+    return _shown(result, options, certificate=written), code, remark
+
+
+def _save_graph(result: Any, options: argparse.Namespace) -> None:
+    if options.graph:
+        import networkx as nx
+
+        nx.write_graphml(result.graph(), buffer := io.BytesIO())
+        write_whole(options.graph, buffer.getvalue())
+
+
+def run(options: argparse.Namespace) -> Outcome:
+    began, command = time.monotonic(), options.command
+    if command == "check":
+        checked = mlstab.check(options.certificate, _family(options) if options.problem else None)
+        return _shown(checked, options), 0 if checked else 1, ""
+    _refuse_bad_targets(options)
+    family = _family(options)
+    if command == "equations":
+        system = mlstab.equations(family, options.side)
+        return (repr(system) if options.format == "text" else getattr(system, options.format)()).rstrip() + "\n", 0, ""
+    if command == "plot":
+        from ..plot._file import save_picture
+
+        save_picture(family, options.picture, options.output, options.frequency, options.axes, options.timeout)
+        return "", 0, ""
+    with _workers(options) as common:
+        common["timeout"] = options.timeout and max(options.timeout - (time.monotonic() - began), 0)
+        if command == "verify":
+            return _verify(family, options, common)
+        common |= {key: getattr(options, key) for key in ("solver", "tolerance") if hasattr(options, key)}
+        if command == "shaping":
+            common["symbols"] = [name.strip() for name in options.symbols.split(",") if name.strip()]
+        result = getattr(mlstab, "worst_decay" if command == "decay" else command)(family, **common)
+    if command == "crossings":
+        _save_graph(result, options)
+    return _shown(result, options), 0 if result.complete else 3, ""

@@ -1,0 +1,1 @@
+"""Families, boxes and regions, and the forms in which users bring them."""

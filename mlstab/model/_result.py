@@ -1,0 +1,89 @@
+"""What all results share: proved numbers, and how they print."""
+
+import html
+from dataclasses import dataclass
+from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
+from fractions import Fraction
+from typing import Any
+
+from flint import fmpq
+
+from mlstab_solvers._exact import approximate, exact, fraction
+
+from ._errors import printable
+
+
+def decimal_text(value: Fraction, digits: int = 10, rounding: str = ROUND_HALF_EVEN) -> str:
+    context = Context(prec=digits, rounding=rounding, Emax=10**9, Emin=-(10**9))
+    rounded = context.divide(Decimal(value.numerator), Decimal(value.denominator)).normalize(context)
+    return format(rounded, "f" if -5 < rounded.adjusted() < digits else "e")
+
+
+def exact_text(value: Fraction) -> str:
+    """A decimal where that is exact, and else a fraction."""
+    text = decimal_text(value, 40)
+    return (
+        text if Fraction(Decimal(text)) == value and len(text) <= 2 * len(str(exact(value))) + 4 else str(exact(value))
+    )
+
+
+@dataclass(frozen=True, repr=False)
+class Number:
+    """A real number between exact bounds, which are equal if it is a known rational. None is no bound."""
+
+    lower: Fraction | None
+    upper: Fraction | None
+
+    @property
+    def value(self) -> float:
+        """The middle, as a float. It is infinite if a bound is missing."""
+        if self.lower is None or self.upper is None:
+            return float("inf") if self.upper is None else float("-inf")
+        return approximate((self.lower + self.upper) / 2)
+
+    def __float__(self) -> float:
+        return self.value
+
+    def __format__(self, spec: str) -> str:
+        return format(self.value, spec) if spec else str(self)
+
+    def __repr__(self) -> str:
+        lower, upper = self.lower, self.upper
+        if lower is not None and lower == upper:
+            return exact_text(lower)
+        if lower is not None and upper is not None and decimal_text(lower) == decimal_text(upper):
+            return decimal_text(lower) + "..."
+        low = "-inf" if lower is None else decimal_text(lower, 9, ROUND_FLOOR)
+        return f"[{low}, {'inf' if upper is None else decimal_text(upper, 9, ROUND_CEILING)}]"
+
+    def to_dict(self) -> dict[str, Any]:
+        ends = [None if end is None else str(exact(end)) for end in (self.lower, self.upper)]
+        return {"value": None if None in ends else self.value, "bounds": ends}
+
+
+def between(lower: fmpq | None, upper: fmpq | None) -> Number:
+    return Number(None if lower is None else fraction(lower), None if upper is None else fraction(upper))
+
+
+class Report:
+    """A headline and labelled lines, as text and as HTML."""
+
+    def _headline(self) -> str:
+        raise NotImplementedError
+
+    def _lines(self) -> list[tuple[str, str]]:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        lines = self._lines()
+        width = max((len(label) for label, _ in lines), default=0)
+        return "\n".join(map(printable, [self._headline(), *(f"  {label:{width}}  {text}" for label, text in lines)]))
+
+    def _repr_html_(self) -> str:
+        cell = '<td style="text-align: left">{}</td>'
+        rows = "".join(f"<tr>{''.join(cell.format(html.escape(x)) for x in line)}</tr>" for line in self._lines())
+        return f"<p><b>{html.escape(self._headline())}</b></p><table>{rows}</table>"
+
+
+def duration(seconds: float) -> str:
+    return f"{seconds * 1000:.0f} ms" if seconds < 1 else f"{seconds:.1f} s"

@@ -1,0 +1,1 @@
+"""Steps that only save time: the hunt for an unstable member, and cheap sufficient tests."""

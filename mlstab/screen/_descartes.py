@@ -1,0 +1,38 @@
+"""Kim and Hong's test polynomials, and Descartes' rule on the ranges of their coefficients."""
+
+from mlstab_solvers._clock import Deadline
+from mlstab_solvers._exact import Box, Poly, coefficients, middle
+from mlstab_solvers._sign import lowest
+
+from ..model._problem import Problem
+from ..model._region import Boundary
+
+
+def even_and_odd(problem: Problem, boundary: Boundary) -> tuple[Poly, Poly]:
+    """E and O with f(jw) = E + jwO in x = w^2, after the map of the region to the half plane."""
+    x = problem.f.context().gen(problem.m)
+    parts = [0 * x, 0 * x]
+    for k, c in enumerate(boundary.to_half_plane(problem.coefficients)):
+        parts[k % 2] += c * (-x) ** (k // 2)
+    return parts[0], parts[1]
+
+
+def phase_polynomials(problem: Problem, boundary: Boundary) -> dict[str, Poly]:
+    """fe and fo. Both vanish wherever E and O do."""
+    (even, odd), m = even_and_odd(problem, boundary), problem.m
+    fe = even * odd.derivative(m) - even.derivative(m) * odd
+    return {"fe": fe, "fo": even * odd + 2 * fe.context().gen(m) * fe}
+
+
+def no_sign_change(test: Poly, m: int, box: Box, deadline: Deadline, cells: int) -> bool:
+    """True proves that the polynomial is positive for x > 0: no coefficient is ever below 0, and one is always above."""
+    parts = [c for c in coefficients(test, m) if not c.is_zero()]
+    if any(c(*point) < 0 for c in parts for point in (middle(box), *zip(*box, strict=True))):
+        return False
+    above = False
+    for c in parts:
+        found = lowest(c, box, deadline, cells=cells, allow_zero=True)
+        if not found.finished or found.value < 0:
+            return False
+        above |= found.value > 0
+    return above

@@ -1,0 +1,130 @@
+"""The screen: cheap tests first, then cells under a growing budget, until the walk would be cheaper."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+from mlstab_solvers._clock import Deadline
+from mlstab_solvers._exact import Array
+from mlstab_solvers._quadratic import is_convex
+from mlstab_solvers._run import Run
+
+from ..model._guards import zero_in_box
+from ..model._problem import ROOT, Failure
+from ..model._remainder import Remainder
+from ..model._sides import FREE, HIGH, LOW, Side
+from . import _polar
+from ._cells import Cells, advance
+from ._descartes import no_sign_change, phase_polynomials
+from ._exclusion import Exclusion
+from ._hunt import Hunt, in_cube
+from ._signs import SignRule
+from ._uncoupled import deciding_corners
+
+_MOST_BUDGET = 3.2e6  # of one round, so that progress shows and the hunt has its turns
+_MOST_SIDES = 50_000
+
+
+@dataclass(frozen=True)
+class Screened:
+    """What decided, with the member if one fails. If nothing did, the sides that are left, or None for all."""
+
+    step: str = ""
+    failure: Failure | None = None
+    sides: list[Side] | None = None
+
+
+def quick_tests(remainder: Remainder, deadline: Deadline) -> Screened | None:
+    """Each decides the families of some structure, given one stable member and condition 2."""
+    problem, boundary = remainder.problem, remainder.boundary
+    size, degree = len(problem.f), problem.degrees[problem.m]
+    if size * degree <= 4000 and boundary.kind != "damping":
+        corners = deciding_corners(problem, boundary.to_half_plane(problem.coefficients), most=64)
+        unstable = [corner for corner in corners or [] if not problem.is_stable(corner)]
+        if corners and not unstable:
+            return Screened(f"uncoupled even and odd parts: {len(corners)} vertices")
+        if unstable and (failure := problem.confirm(unstable[0])):
+            return Screened("the vertices of uncoupled even and odd parts", failure)
+    if degree <= 4 and size <= 1000 and (determinant := remainder.determinant()) is not None:
+        # A zero of the determinant is a pair of roots that mirror each other in the boundary, so one is not inside.
+        if is_convex(determinant) or is_convex(-determinant):
+            failure = zero_in_box(problem, determinant, ROOT, deadline)
+            return Screened("the least value of the Hurwitz determinant", failure)
+    if size <= 40 and degree <= 10:
+        for name, test in phase_polynomials(problem, boundary).items():
+            if no_sign_change(test, problem.m, problem.box, deadline, cells=100):
+                return Screened(f"Descartes' rule on {name}")
+    if _polar.proves(problem, boundary, deadline):
+        return Screened("zero exclusion, block by block")
+    return None
+
+
+def subdivide(remainder: Remainder, coupling: Callable[[], Array], run: Run, for_verdict: bool = True) -> Screened:
+    """Zero exclusion and the sign rule take turns, since each is slow where the other is fast.
+
+    For a list of all crossings there is no hunt, and the sign rule keeps only its equations.
+    """
+    problem, hunt = remainder.problem, None
+    frame = Exclusion(remainder.pair, problem.box, problem.m)
+    left, signed = [frame.start()], None
+    budget, spent, share, hunted = 10_000 + 12.0 * frame.model.basis.size + min(frame.points, 2**18), 0.0, 1.0, 0.0
+    while True:
+        before = sum(map(len, left))
+        if not (left := advance(left, budget * share, run)):
+            return Screened("zero exclusion")
+        spent, count = spent + budget, sum(map(len, left))
+        if for_verdict and spent > 3 * hunted:
+            hunt, hunted = hunt or Hunt(problem), spent
+            if failure := hunt.search(_hints(signed or left, remainder), min(spent / 2, 2e6), run.deadline):
+                return Screened("the hunt", failure)
+        # Exclusion gets the larger share only while it seems to be ending.
+        share = 1.0 if count < max(before, 8 * frame.batch, 64) and count < 1000 else 0.125
+        if signed is None:
+            signed = [_sign_rule(cells, remainder, coupling(), for_verdict) for cells in left]
+        if not (signed := advance(signed, budget * (0.25 if share == 1 else 1), run)):
+            return Screened("zero exclusion and the sign rule")
+        sides = _sides_met(signed, coupling())
+        if all(cells.stuck for cells in signed) or (sides is not None and sum(map(_cost, sides)) < spent):
+            failure = hunt.search(_hints(signed, remainder), 5000, run.deadline) if hunt and spent > hunted else None
+            return Screened("the hunt", failure) if failure else Screened(sides=sides)
+        run.report(f"{min(count, sum(map(len, signed))):,} cells of the screen")
+        budget = min(2 * budget, _MOST_BUDGET)
+
+
+def _sign_rule(cells: Cells, remainder: Remainder, coupled: Array, signs: bool) -> Cells:
+    assert isinstance(cells.test, Exclusion)
+    return SignRule(cells.test, coupled, signs).start(*cells.columns, remainder.box, remainder.problem.used)
+
+
+def _hints(left: list[Cells], remainder: Remainder) -> Array:
+    """The centres of some cells that are left, in the cube of the whole box."""
+    m, hints = remainder.problem.m, []
+    for cells in left[:20]:
+        frame = cells.test.frame if isinstance(cells.test, SignRule) else cells.test
+        assert isinstance(frame, Exclusion)
+        lo, hi = (in_cube(remainder.box[:m], ends) for ends in zip(*frame.box, strict=True))
+        centres = (cells.columns[0] + cells.columns[1])[:: 1 + len(cells) // 200, :m] / 2
+        hints.append(np.clip((lo * (1 - centres) + hi * (1 + centres)) / 2, -1, 1))
+    return np.vstack(hints)
+
+
+def _sides_met(left: list[Cells], coupled: Array) -> list[Side] | None:
+    """The sides that the cells meet and that are cliques, lowest first. None if they are very many."""
+    patterns = np.unique(np.vstack([cells.columns[2] for cells in left]), axis=0)
+    choices = (patterns & 1) + (patterns >> 1 & 1) + (patterns >> 2)
+    if choices.prod(axis=1, dtype=float).sum() > _MOST_SIDES:
+        return None
+    options = [
+        [[state for state in (LOW, FREE, HIGH) if state & states] for states in row] for row in patterns.tolist()
+    ]
+    sides = np.array(sorted({side for row in options for side in product(*row)}))
+    free = sides == FREE
+    sides = sides[~((free @ ~coupled) & free).any(axis=1)]
+    return sorted(map(tuple, sides.tolist()), key=lambda side: side.count(FREE))
+
+
+def _cost(side: Side) -> float:
+    """About the microseconds that the walk takes."""
+    return 1000.0 if side.count(FREE) <= 2 else 8000.0 * 2 ** side.count(FREE)

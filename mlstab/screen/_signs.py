@@ -1,0 +1,151 @@
+"""The sign rule: discard the cells that cannot hold the zero of F with the least y.
+
+At that zero, by the Fritz John conditions, some d != 0 has d.F_y <= 0, and for each parameter d.F_i = 0 if it is
+free, >= 0 at its lower bound, and <= 0 at its upper bound. Without the inequalities, these are the equations (4.3).
+
+A cell here also has a cone of directions d = a + t*b, and for each parameter the states that it may still be in.
+So one batch spans many sides, and a side is only told apart from its neighbours where that is needed.
+"""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from mlstab_solvers._contract import combine, contract
+from mlstab_solvers._exact import Array, Box
+from mlstab_solvers._taylor import Model, bisect, mid_rad
+
+from ..model._sides import FREE, HIGH, LOW
+from ._cells import Cells
+from ._exclusion import Exclusion
+from ._separate import whitening
+
+_SMALL = 2.0**-24
+
+
+@dataclass(frozen=True)
+class SignRule:
+    """In one frame. Without `signs`, the cells that are left hold every critical crossing."""
+
+    frame: Exclusion
+    coupled: Array = field(compare=False)
+    signs: bool = True
+
+    @property
+    def model(self) -> Model:
+        return self.frame.model
+
+    @property
+    def batch(self) -> int:  # type: ignore[override]
+        return max(100_000 // (self.model.basis.size * (self.frame.y + 3)), 1)
+
+    @cached_property
+    def _unknowns(self) -> Array:
+        """The columns of the parameters, y and t. Between y and t stand the constants."""
+        return np.array([*range(self.frame.y + 1), len(self.frame.box)])
+
+    def start(self, lo: Array, hi: Array, box: Box, used: list[int]) -> Cells:
+        """Cover the cells by one cell for each band of y, times cones that cover all directions."""
+        m, order = self.frame.y, np.argsort(lo[:, self.frame.y])
+        lo, hi = lo[order], hi[order]
+        firsts = np.flatnonzero(np.concatenate([[True], lo[1:, m] > np.maximum.accumulate(hi[:-1, m])]))
+        lo, hi = np.minimum.reduceat(lo, firsts), np.maximum.reduceat(hi, firsts)
+        at_ends = np.array(
+            [[a == b for a, b in zip(*ends, strict=True)] for ends in zip(self.frame.box[:m], box, strict=False)]
+        )
+        allowed = FREE + LOW * at_ends[:, 0] + HIGH * at_ends[:, 1]
+        states = np.tile(np.where(np.isin(np.arange(m), used), allowed, LOW).astype(np.uint8), (len(lo), 1))
+        local, noise = self.model.expand(*mid_rad(lo, hi))
+        white = whitening(local[:, :, 1:], noise)
+        white = white / np.abs(white).max(axis=(1, 2), keepdims=True)
+        # A triangular matrix with no zero on its diagonal has independent rows, so the four cones cover the plane.
+        white[~(np.isfinite(white).all(axis=(1, 2)) & (white[:, 0, 0] * white[:, 1, 1] > 1e-60))] = np.eye(2)
+        cones = np.concatenate([white, white[:, ::-1], -white, -white[:, ::-1]][: 4 if self.signs else 2])
+        copies = len(cones) // len(lo)
+        lo, hi = np.hstack([lo, -np.ones((len(lo), 1))]), np.hstack([hi, np.ones((len(lo), 1))])
+        return self._settle(np.tile(lo, (copies, 1)), np.tile(hi, (copies, 1)), np.tile(states, (copies, 1)), cones)
+
+    def _rows(self, mid: Array, rad: Array, cones: Array) -> tuple[Array, Array]:
+        """E, O, each d.F_i and d.F_y on the cells, with their noise. The second half of a row is its factor of t."""
+        model, basis, count = self.model, self.model.basis, self.frame.y + 1
+        shifted, scale = basis.shift(model.values, mid[:, :-1]), basis.monomials(rad[:, :-1])
+        a, b = cones[:, 0], cones[:, 1]
+        along = np.stack([a + mid[:, -1:] * b, rad[:, -1:] * b], axis=1) @ shifted
+        source, factor = (table[:count] for table in basis.derivatives)
+        rows = np.zeros((len(mid), 2 + count, 2, basis.size))
+        rows[:, :2, 0] = shifted * scale[:, None]
+        slopes = along.take(source, axis=2).transpose(0, 2, 1, 3)
+        np.multiply(slopes, (factor * scale[:, None])[:, :, None], out=rows[:, 2:])
+        rows = rows.reshape(len(mid), 2 + count, -1)
+        noise = 2 * model.slack * np.abs(rows).sum(axis=2)
+        noise[:, :2] += model.error
+        # A derivative multiplies errors by at most the degree. The factor 2 covers forming d and its products.
+        noise[:, 2:] += 2 * ((np.abs(a) + np.abs(b)) @ model.error)[:, None] * basis.degrees[:count]
+        return rows, noise
+
+    def step(self, cells: Cells) -> tuple[list[Cells], float]:
+        (lo, hi, states, cones), m, basis = (column.copy() for column in cells.columns), self.frame.y, self.model.basis
+        unknowns, linear = self._unknowns, np.append(basis.linear[: m + 1], basis.size)
+        mid, rad = mid_rad(lo, hi)
+        rows, noise = self._rows(mid, rad, cones)
+        cost = len(lo) * (12 + rows[0].size * (0.015 + 0.0008 * m))
+        vanishing = np.hstack([np.ones((len(lo), 2), dtype=bool), states == FREE, np.zeros((len(lo), 1), dtype=bool)])
+        found = combine(rows, noise, linear, vanishing)
+        empty, lo[:, unknowns], hi[:, unknowns] = contract(found, lo[:, unknowns], hi[:, unknowns])
+        centre, spread = found.centre[:, -m - 1 :], found.spread[:, -m - 1 :]
+        rising, falling = centre > spread, centre < -spread
+        before = states.copy()
+        states[rising[:, :m]] &= LOW if self.signs else LOW | HIGH
+        states[falling[:, :m]] &= HIGH if self.signs else LOW | HIGH
+        live = ~(empty | (rising[:, m] & self.signs))
+        shrunk = np.where(rad > 0, (hi - lo) / (2 * rad), 1)[:, unknowns]
+        again = live & ((shrunk.prod(axis=1) < 0.2) | ((states != before) & _single(states)).any(axis=1))
+        split = live & ~again
+        # Split what the combinations of the equations depend on most. To settle a state gains more than to halve.
+        weights = ((1 / found.spread[split, None, : m + 3]) @ found.sizes[split, : m + 3])[:, 0]
+        plain, with_t = weights[:, : basis.size], weights[:, basis.size :]
+        blame = (
+            np.hstack([((plain + with_t) @ basis.exponents)[:, : m + 1], with_t.sum(axis=1, keepdims=True)])
+            * shrunk[split]
+        )
+        widths = (hi - lo)[split][:, unknowns]
+        blame[:, :m] *= np.where(_single(states[split]), 1, 2)
+        blame += (
+            (0.01 * blame.max(axis=1, keepdims=True) + 1e-9) * widths / (widths.max(axis=1, keepdims=True) + 1e-300)
+        )
+        stuck = np.zeros(len(lo), dtype=bool)
+        stuck[live] = (hi - lo)[live][:, unknowns].max(axis=1) < _SMALL
+        stuck[split] |= widths[np.arange(len(blame)), blame.argmax(axis=1)] < _SMALL**1.5
+        left = Cells(self, (lo, hi, states, cones))
+        return [
+            self._settle(*left[again & ~stuck].columns),
+            self._split(left[split & ~stuck], unknowns[blame.argmax(axis=1)][~stuck[split]]),
+            Cells(self, self._settle(*left[stuck].columns).columns, stuck=True),
+        ], cost
+
+    def _split(self, cells: Cells, variable: Array) -> Cells:
+        """A parameter whose state is open splits into its states. Anything else is halved."""
+        m, (lo, hi, states, cones) = self.frame.y, cells.columns
+        rows = np.arange(len(lo))
+        decide = (variable < m) & ~_single(states[rows, np.minimum(variable, m - 1)])
+        twice = np.tile(rows[~decide], 2)
+        parts = [(*bisect(lo[~decide], hi[~decide], variable[~decide]), states[twice], cones[twice])]
+        for state in (LOW, FREE, HIGH):
+            chosen = states[decide]
+            chosen[np.arange(len(chosen)), variable[decide]] &= state
+            parts.append((lo[decide], hi[decide], chosen, cones[decide]))
+        return self._settle(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def _settle(self, lo: Array, hi: Array, states: Array, cones: Array) -> Cells:
+        """Make states and bounds agree, and apply the clique rule. A cell with a parameter in no state is gone."""
+        m = self.frame.y
+        states[lo[:, :m] > -1] &= FREE | HIGH
+        states[hi[:, :m] < 1] &= FREE | LOW
+        states[(states == FREE) @ ~self.coupled] &= LOW | HIGH
+        hi[:, :m][states == LOW], lo[:, :m][states == HIGH] = -1, 1
+        return Cells(self, (lo, hi, states, cones))[states.all(axis=1) & (lo <= hi).all(axis=1)]
+
+
+def _single(states: Array) -> Array:
+    return states & (states - 1) == 0

@@ -1,0 +1,114 @@
+"""Solve (4.3) inside one side, by the cheapest method that can prove its answer."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from mlstab_solvers._auto import attempts, better, method_named
+from mlstab_solvers._clock import Deadline
+from mlstab_solvers._exact import overlap
+from mlstab_solvers._homotopy import Homotopy
+from mlstab_solvers._interval import IntervalNewton
+from mlstab_solvers._nlsat import Nlsat
+from mlstab_solvers._resultant import CONTINUUM, Resultant
+from mlstab_solvers._system import Found, Method, Root
+
+from mlstab_solvers._nlsat import HANGS_ON_CONSTANTS
+from ..model._remainder import Remainder
+from ..model._sides import Side, fixed_on
+from ._closed_form import closed_form
+from ._equations import CHART, SideEquations
+
+_SMALL = 250  # terms of E and O, up to which forming and factoring all the minors is cheap
+
+
+def solve_side(equations: SideEquations, effort: int, every: bool, deadline: Deadline) -> Found:
+    """The critical crossings inside the side. Unless `every` is set, any one zero of F will do in their place."""
+    if _has_closed_form(equations):
+        found = closed_form(equations)
+        if found is not None or not every:
+            return found or Found()
+    best = Found()
+    for method, share in attempts(effort, deadline):
+        deadline.check()
+        if isinstance(method, Resultant) and (
+            equations.constants or method.quick and sum(map(len, equations.pair)) > _SMALL
+        ):
+            continue
+        if isinstance(method, Nlsat) and not every:
+            found = Nlsat(most=1).solve(equations.zeros(), share)
+        else:
+            found = _by(method, equations, share)
+        if found.complete or (found.roots and not every):
+            return replace(found, gap="")
+        best = better(best, found)
+    deadline.check()
+    return best
+
+
+def _has_closed_form(equations: SideEquations) -> bool:
+    return equations.k <= 2 and equations.is_multilinear and not equations.constants
+
+
+def _by(method: Method, equations: SideEquations, deadline: Deadline) -> Found:
+    if not isinstance(method, IntervalNewton) or equations.k <= 1:
+        return method.solve(equations.with_minors(), deadline)
+    first, second = (method.solve(chart, deadline) for chart in equations.charts())
+    # Where the charts overlap, the first has the solution already.
+    sizes = [[abs(end) * CHART for end in root.box[-1]] for root in second.roots]
+    own = [root for root, ends in zip(second.roots, sizes, strict=True) if max(ends) <= 1]
+    unclear = any(min(ends) <= 1 < max(ends) for ends in sizes)
+    gap = first.gap or second.gap or "a solution lies where two charts meet" * unclear
+    return Found(tuple(replace(root, box=root.box[:-1]) for root in (*first.roots, *own)), gap)
+
+
+def by_named(name: str, sides: Sequence[SideEquations], deadline: Deadline) -> list[Found | None]:
+    """What the named method finds alone on each side. None where a closed form serves."""
+    method, wanted = method_named(name), [e for e in sides if name != "auto" and e.k and not _has_closed_form(e)]
+    if name in ("homotopy", "phcpy"):
+        systems = [e.one_chart() if e.k > 1 else e.zeros() for e in wanted]
+        found = (
+            method.solve_many(systems, deadline)
+            if isinstance(method, Homotopy)
+            else [method.solve(s, deadline) for s in systems]
+        )
+        trimmed = (
+            [replace(root, box=root.box[: e.k + 1]) for root in f.roots] for e, f in zip(wanted, found, strict=True)
+        )
+        found = [Found(tuple(roots), "not proved complete") for roots in trimmed]
+    else:
+        found = [_by(method, e, deadline) for e in wanted]
+    by_side = {e.side: f for e, f in zip(wanted, found, strict=True)}
+    return [by_side.get(e.side) for e in sides]
+
+
+def solve_sides(
+    remainder: Remainder, sides: Sequence[Side], solver: str, effort: int, every: bool, deadline: Deadline
+) -> list[Found]:
+    """The named solver finds the solutions. Where it cannot prove that none is left, the default ones do.
+
+    Unless `every` is set, the list ends at the first side that has one.
+    """
+    results, systems = [], [SideEquations(remainder.pair, remainder.box, side) for side in sides]
+    for equations, named in zip(systems, by_named(solver, systems, deadline), strict=True):
+        deadline.check()
+        if equations.k == 0 and not every:
+            stable = remainder.problem.is_stable(tuple(fixed_on(equations.side, remainder.box).values()))
+            results.append(
+                Found((Root((), "Routh"),) if stable is False else (), HANGS_ON_CONSTANTS * (stable is None))
+            )
+        elif named and (named.complete or (named.roots and not every)):
+            results.append(replace(named, gap=""))
+        else:
+            results.append(_credit(solve_side(equations, effort, every, deadline), named.roots if named else ()))
+        if results[-1].roots and not every:
+            break
+    return results
+
+
+def _credit(found: Found, named: Sequence[Root]) -> Found:
+    roots = [
+        next((replace(root, method=other.method) for other in named if overlap(root.box, other.box)), root)
+        for root in found.roots
+    ]
+    missed = [other for other in named if not any(overlap(root.box, other.box) for root in found.roots)]
+    return replace(found, roots=tuple(roots + (missed if found.gap not in ("", CONTINUUM) else [])))

@@ -1,0 +1,88 @@
+"""The walk of section 4 of the paper.
+
+If F has a zero in the box, take one with the least y, on a side of the least dimension. Condition 2 keeps y off
+the ends of its range. So the Jacobian in the free parameters has rank below 2 there, or y could fall further.
+That zero solves (4.3) inside its side, and the side's free parameters are a clique of the coupling graph.
+"""
+
+from collections.abc import Generator, Iterable, Iterator
+from contextlib import closing
+from dataclasses import dataclass, field
+from itertools import groupby, islice
+
+from mlstab_solvers._auto import EFFORTS
+from mlstab_solvers._exact import Box, Interval
+from mlstab_solvers._resultant import CONTINUUM
+from mlstab_solvers._run import Run
+from mlstab_solvers._system import Found, Root
+
+from mlstab_solvers._nlsat import HANGS_ON_CONSTANTS
+from ..model._remainder import Remainder
+from ..model._sides import FREE, Side, free_on, side_box
+from ._solving import solve_sides
+
+STABLE, CROSSING, OPEN = "no crossing", "crossing", "undecided"
+
+
+@dataclass(frozen=True)
+class Zero:
+    """A zero of F inside a side, or a corner that fails Routh's test."""
+
+    side: Side
+    root: Root
+
+    def parameters(self, box: Box) -> Box:
+        free = dict(zip(free_on(self.side), self.root.box, strict=False))
+        return tuple(free.get(i, ends) for i, ends in enumerate(side_box(self.side, box)[: len(self.side)]))
+
+    @property
+    def position(self) -> Interval | None:
+        return self.root.box[self.side.count(FREE)] if self.root.box else None
+
+
+@dataclass
+class Walk:
+    """With `every`, it finds each critical crossing. Without, it finds some zero if F has any."""
+
+    remainder: Remainder
+    run: Run
+    solver: str = "auto"
+    every: bool = False
+    outcomes: dict[Side, str] = field(default_factory=dict)
+    gaps: dict[Side, Found] = field(default_factory=dict)  # the sides that are not settled
+
+    def zeros(self, sides: Iterable[Side], total: int) -> Generator[Zero, None, None]:
+        """Examine the sides, lowest first. Those that resist wait for another pass, with more effort."""
+        for effort in range(len(EFFORTS)):
+            for side, found in self._examine(sides, effort):
+                self.outcomes[side] = CROSSING if found.roots else STABLE if found.complete else OPEN
+                self.gaps.pop(side, None)
+                if found.complete:
+                    yield from (Zero(side, root) for root in found.roots)
+                else:
+                    self.gaps[side] = found
+                done = len(self.outcomes) - len(self.gaps)
+                self.run.report(f"{total - done:,} of {total:,} sides of the walk", done / total)
+            sides = [side for side, found in self.gaps.items() if found.gap not in (CONTINUUM, HANGS_ON_CONSTANTS)]
+
+    def _examine(self, sides: Iterable[Side], effort: int) -> Iterator[tuple[Side, Found]]:
+        batches: list[list[Side]] = []
+
+        def tasks() -> Iterator[tuple[object, ...]]:
+            for batch in self._batches(sides):
+                batches.append(batch)
+                yield self.remainder, batch, self.solver, effort, self.every
+
+        with closing(self.run.map(solve_sides, tasks())) as results:
+            for found in results:
+                batch = batches.pop(0)
+                yield from zip(batch, found, strict=False)
+                if rest := batch[len(found) :]:  # a batch ends at its first zero, and the caller wants more
+                    yield from self._examine(rest, effort)
+
+    def _batches(self, sides: Iterable[Side]) -> Iterator[list[Side]]:
+        """Sides of one dimension. Path tracking shares work among them; a higher side is else a task of its own."""
+        for dimension, group in groupby(sides, key=lambda side: side.count(FREE)):
+            size = 64 if dimension <= 2 or self.solver == "homotopy" else 1
+            while batch := list(islice(group, size)):
+                yield batch
