@@ -70,7 +70,7 @@ class Margin(Report):
 
     def _lines(self) -> list[tuple[str, str]]:
         lines = self.witness._lines() if self.witness else []
-        if self.margin.upper and self.margin.upper.denominator < 10**4:
+        if self.margin.upper and self.margin.upper.denominator < 200:
             lines.insert(0, ("fails at", f"scale {exact_text(self.margin.upper)}"))
         lines += [("frequency", f"{self.frequency:.8g}")] if self.frequency else []
         for name, slope in self.sensitivity.items():

@@ -73,5 +73,6 @@ def parser() -> argparse.ArgumentParser:
         if name == "plot":
             add("-o", "--output", required=True, metavar="OUT.png")
             add("--frequency", type=float, help="for values; by default where the set comes nearest to 0")
+            add("--upper", action="store_const", const=True, help="for roots: only those above the real axis")
             add("--axes", metavar="A,B", help="for region: the two parameters of the plane")
     return top

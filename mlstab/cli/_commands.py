@@ -95,6 +95,25 @@ def _save_graph(result: Any, options: argparse.Namespace) -> None:
         write_whole(options.graph, buffer.getvalue())
 
 
+def _plot(family: Family, options: argparse.Namespace) -> Outcome:
+    from ..plot._file import save_picture
+
+    given: dict[str, Any] = (
+        {} if options.timeout is None or options.picture == "values" else {"timeout": options.timeout}
+    )
+    for flag, picture, key in (
+        ("frequency", "values", "frequency"),
+        ("axes", "region", "parameters"),
+        ("upper", "roots", "upper"),
+    ):
+        if (value := getattr(options, flag)) is not None:
+            if options.picture != picture:
+                raise InputError(f"--{flag} goes with 'plot {picture}'")
+            given[key] = value.split(",") if flag == "axes" else value
+    save_picture(family, options.picture, options.output, given)
+    return "", 0, ""
+
+
 def run(options: argparse.Namespace) -> Outcome:
     began, command = time.monotonic(), options.command
     if command == "check":
@@ -106,10 +125,7 @@ def run(options: argparse.Namespace) -> Outcome:
         system = mlstab.equations(family, options.side)
         return (repr(system) if options.format == "text" else getattr(system, options.format)()).rstrip() + "\n", 0, ""
     if command == "plot":
-        from ..plot._file import save_picture
-
-        save_picture(family, options.picture, options.output, options.frequency, options.axes, options.timeout)
-        return "", 0, ""
+        return _plot(family, options)
     with _workers(options) as common:
         common["timeout"] = options.timeout and max(options.timeout - (time.monotonic() - began), 0)
         if command == "verify":

@@ -8,7 +8,7 @@ from mlstab_solvers._isolate import real_roots, refine
 from mlstab_solvers._nlsat import HANGS_ON_CONSTANTS, search
 from mlstab_solvers._sign import keeps_sign, lowest
 
-from ._problem import Failure, Problem
+from ._problem import ROOT, Failure, Problem
 
 _BITS = 128
 
@@ -21,8 +21,11 @@ def _full(problem: Problem, point: Point) -> Point:
     return (*point[: problem.m], *middle(problem.box[problem.m :]))
 
 
-def zero_in_box(problem: Problem, p: Poly, reason: str, deadline: Deadline) -> Failure | None:
-    """A member at which `p`, a polynomial in the parameters, vanishes. None proves that there is none."""
+def zero_in_box(problem: Problem, p: Poly, reason: str, deadline: Deadline, or_past: bool = False) -> Failure | None:
+    """A member at which `p`, a polynomial in the parameters, vanishes. None proves that there is none.
+
+    With `or_past`, a member that fails on the far side of the zero is preferred, since it convinces more.
+    """
     if p.is_zero():
         return Failure(tuple((simplest(*interval),) * 2 for interval in problem.inner), reason)  # type: ignore[misc]
     if keeps_sign(p, problem.box):
@@ -32,6 +35,8 @@ def zero_in_box(problem: Problem, p: Poly, reason: str, deadline: Deadline) -> F
     for factor in factors(p):
         found = lowest(factor * factor(*centre), problem.box, deadline)
         if found.value <= 0:
+            if or_past and (failure := problem.confirm(found.point)):
+                return failure
             return zero_between(problem, factor, centre, problem.clamp(found.point), reason)
         if not found.finished and (failure := _by_nlsat(problem, factor, reason, deadline)):
             return failure
@@ -88,7 +93,7 @@ def failed_guard(problem: Problem, deadline: Deadline) -> Failure | None:
     trouble = None
     for p, reason in problem.guards:
         try:
-            if failure := zero_in_box(problem, p, reason, deadline):
+            if failure := zero_in_box(problem, p, reason, deadline, or_past=reason == ROOT):
                 return failure
         except Undecided as error:
             trouble = error  # a later guard may still give a witness

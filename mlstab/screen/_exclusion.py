@@ -93,7 +93,7 @@ class Exclusion:
             d[rows], bound[rows] = _by_hull(self.hull, local[rows], noise[rows], white[rows])
             cost += 300 + len(rows) * self.points * 0.02
         if self.leaves is not None:
-            self.leaves += [self._leaf(lo[k], hi[k], d[k]) for k in np.flatnonzero(bound > 0)]
+            self.leaves.extend(self._leaf(lo[k], hi[k], d[k]) for k in np.flatnonzero(bound > 0))
         live = ~(bound > 0)
         lo, hi, local, noise = lo[live], hi[live], local[live], noise[live]
         sizes, rounding = np.abs((d[live, None] @ local)[:, 0]), (np.abs(d[live]) * noise).sum(axis=1)

@@ -50,7 +50,7 @@ def quick_tests(remainder: Remainder, deadline: Deadline) -> Screened | None:
     if degree <= 4 and size <= 1000 and (determinant := remainder.determinant()) is not None:
         # A zero of the determinant is a pair of roots that mirror each other in the boundary, so one is not inside.
         if is_convex(determinant) or is_convex(-determinant):
-            failure = zero_in_box(problem, determinant, ROOT, deadline)
+            failure = zero_in_box(problem, determinant, ROOT, deadline, or_past=True)
             return Screened("the least value of the Hurwitz determinant", failure)
     if size <= 40 and degree <= 10:
         for name, test in phase_polynomials(problem, boundary).items():

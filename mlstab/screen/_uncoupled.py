@@ -20,6 +20,10 @@ def is_uncoupled(coefficients: Sequence[Poly], parameters: Sequence[int]) -> boo
     return not any(even[i] and odd[i] for i in parameters)
 
 
+def interleave(even: Vector, odd: Vector) -> list[fmpq]:
+    return [(odd if k % 2 else even)[k // 2] for k in range(len(even) + len(odd))]
+
+
 def undominated(vertices: dict[Vector, T]) -> dict[Vector, T]:
     """Proposition 2: drop a vertex whose value on the axis lies between two others' at every frequency."""
     kept: set[Vector] = set()

@@ -1,0 +1,129 @@
+"""The equations (4.3) of one side, to read or to hand to another solver."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import Any
+
+from flint import fmpq
+
+from mlstab_solvers import _formats
+from mlstab_solvers._exact import Poly, fix, fraction, middle, move
+from mlstab_solvers._formats import Range
+
+from ..model._errors import InputError, brief, did_you_mean
+from ..model._family import Family
+from ..model._remainder import Remainder
+from ..model._result import Report
+from ..model._sides import FREE, HIGH, LOW, Side, side_text
+from ..model._symbolic import as_sympy, as_text, fresh, variable_names
+from ..walk._equations import SideEquations
+
+_STATES = {"-": LOW, "low": LOW, "*": FREE, "free": FREE, "+": HIGH, "high": HIGH}
+
+
+@dataclass(frozen=True, repr=False)
+class Equations(Report):
+    """E = O = 0 and all the 2 x 2 minors, in the side's free parameters and in x, which runs along the boundary."""
+
+    side: str
+    family: Family
+    _own: SideEquations = field(compare=False)
+    _x: Range = field(compare=False)
+
+    @property
+    def _names(self) -> list[str]:
+        names = variable_names(self.family, "x")
+        return [names[v] for v in self._own.variables]
+
+    @property
+    def _ranges(self) -> list[Range]:
+        return [self._x if v == self._own.k else ends for v, ends in enumerate(self._own.ranges)]
+
+    @property
+    def _polys(self) -> list[Poly]:
+        return [*self._own.pair, *self._own.minors()]
+
+    @property
+    def ranges(self) -> dict[str, tuple[Fraction | None, Fraction | None]]:
+        """Each unknown's open range. None is no bound."""
+        pairs = list(zip(self._names, self._ranges, strict=True))[: self._own.k + 1]
+        return {
+            name: (None if lo is None else fraction(lo), None if hi is None else fraction(hi))
+            for name, (lo, hi) in pairs
+        }
+
+    def sympy(self) -> list[Any]:
+        """The expressions that must vanish."""
+        places = dict(enumerate(self._own.variables))
+        return [as_sympy(move(p, len(self._own.box), places), self.family) for p in self._polys]
+
+    def latex(self) -> str:
+        import sympy
+
+        return (
+            "\\begin{aligned}\n" + " \\\\\n".join(f"{sympy.latex(p)} &= 0" for p in self.sympy()) + "\n\\end{aligned}"
+        )
+
+    def smtlib(self) -> str:
+        """A script that is satisfiable exactly when the side holds a critical crossing."""
+        names = [f"x{v + 1}" for v in range(len(self._names))]
+        legend = "".join(f"; {short} is {name}\n" for short, name in zip(names, self._names, strict=True))
+        return legend + _formats.smtlib(self._polys, self._ranges, names, is_open=True)
+
+    def phcpack(self) -> str:
+        """An input file for phc. From two free parameters on, a multiplier d = (1, t) keeps the system square."""
+        own, names = self._own, self._names[: self._own.k + 1]
+        system = own.with_multiplier((fmpq(1), fmpq(0)), (fmpq(0), fmpq(1)), fmpq(1)) if own.k > 1 else own.zeros()
+        names += [fresh("t", names)] * (own.k > 1)
+        rough = dict(enumerate(middle(system.box[len(names) :]), start=len(names)))
+        lines = [_formats.phcpack(q) for p in system.polys if (q := fix(p, rough))]
+        header = str(len(lines)) + f" {len(names)}" * (len(lines) != len(names))
+        legend = ", ".join(f"x{v + 1} is {name}" for v, name in enumerate(names))
+        return "\n".join([header, *lines, "", f"TITLE : {legend}", ""])
+
+    def _repr_latex_(self) -> str:
+        return f"$${self.latex()}$$"
+
+    def _headline(self) -> str:
+        return f"the equations (4.3) on the side {self.side}"
+
+    def _lines(self) -> list[tuple[str, str]]:
+        labels = ["E", "O", *["minor"] * len(self._polys)]
+        lines = [(label, f"{as_text(p, self._names)} = 0") for label, p in zip(labels, self._polys, strict=False)]
+        return lines + [(name, f"in ({lo}, {'inf' if hi is None else hi})") for name, (lo, hi) in self.ranges.items()]
+
+
+def _read_side(side: str | Mapping[Any, str] | None, names: list[str]) -> Side:
+    if isinstance(side, Mapping):
+        given = {str(name): state for name, state in side.items()}
+        for name in sorted(given.keys() - set(names)):
+            raise InputError(f"side: {name} is not a parameter with a range.{did_you_mean(name, names)}")
+        states = [given.get(name, "*") for name in names]
+    else:
+        states = list("*" * len(names) if side is None else str(side))
+    if len(states) != len(names) or not all(str(state).lower() in _STATES for state in states):
+        raise InputError(
+            f"side {brief(side)}: give one of - (low), + (high) and * (free) for each of {', '.join(names)}"
+        )
+    return tuple(_STATES[state.lower()] for state in states)
+
+
+def equations(family: Family, side: str | Mapping[Any, str] | None = None) -> Equations:
+    """The equations (4.3) on a side, for a region with one boundary.
+
+    `side` is one character a parameter, as in "-**", or a dict such as `{"q1": "low"}`. The others are free.
+
+    Examples
+    --------
+    >>> equations(Family("s^3 + a*s^2 + b*s + 1", {"a": (1, 2), "b": (3, 4)}), {"b": "high"}).sympy()
+    [-a*x + 1, 4 - x]
+    """
+    problem, chosen = family._problem, _read_side(side, list(family._ranges))
+    boundary, *others = problem.region.boundaries
+    if others:
+        raise InputError("region: each boundary has its own equations. Give a region with only one")
+    x: Range = (-2 * boundary.value, 2 * boundary.value) if boundary.kind == "radius" else (fmpq(0), None)
+    return Equations(
+        side_text(chosen), family, SideEquations(Remainder(problem, boundary).in_x, problem.box, chosen), x
+    )

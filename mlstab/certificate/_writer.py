@@ -1,0 +1,89 @@
+"""The parts of a certificate, as JSON values. In a certificate the constants come before s, which is last."""
+
+import json
+from collections.abc import Sequence
+from typing import Any
+
+from flint import fmpq, fmpq_poly
+
+from mlstab_solvers._exact import Box, Point, Poly, middle, terms
+
+from ..model._family import Family
+
+Step = list[Any]
+_HEADER = {"format": "mlstab certificate", "version": 1}
+
+
+def order(size: int, m: int) -> list[int]:
+    """A `Problem`'s variables, in the certificate's order."""
+    return [*range(m), *range(m + 1, size), m]
+
+
+def _polynomial(p: Poly, m: int) -> list[Any]:
+    rows, values = terms(p)
+    return [[str(c), row] for c, row in zip(values, rows[:, order(rows.shape[1], m)].tolist(), strict=True)]
+
+
+def family_json(family: Family, verdict: str) -> dict[str, Any]:
+    """A range with an irrational end is rounded to the side on which the verdict carries over."""
+    problem = family._problem
+    ranges = zip(family._ranges, problem.box if verdict == "stable" else problem.inner, strict=False)
+    return {
+        "variable": family.variable,
+        "parameters": [{"name": name, "range": list(map(str, ends))} for name, ends in ranges]
+        + [
+            {
+                "name": f"({label})" if label in family._ranges else label,
+                "range": list(map(str, ends)),
+                "constant": True,
+            }
+            for label, ends in family._built.constants.items()
+        ],
+        "polynomial": _polynomial(problem.f, problem.m),
+        "denominators": [_polynomial(p, problem.m) for p in problem.denominators],
+        "region": [[boundary.kind, str(boundary.value)] for boundary in problem.region.boundaries],
+    }
+
+
+def subdivision(box: Box, leaves: Sequence[tuple[Box, Sequence[fmpq]]], m: int) -> list[Step]:
+    """The halvings that lead to these cells, depth first and lower half first, with each cell's direction."""
+    steps: list[Step] = []
+    variables, waiting = order(len(box), m), [(box, list(leaves))]
+    while waiting:
+        cell, inside = waiting.pop()
+        if len(inside) == 1:
+            whole = fmpq_poly([*inside[0][1], 1]).numer()
+            steps.append(["exclude", [str(whole[k]) for k in range(len(inside[0][1]))]])
+            continue
+        cuts = middle(cell)
+        # Any cut that no leaf straddles will do, since the leaves came from halving.
+        v = next(
+            v
+            for v in reversed(variables)
+            if cell[v][0] < cell[v][1] and not any(leaf[v][0] < cuts[v] < leaf[v][1] for leaf, _ in inside)
+        )
+        steps.append(["split", variables.index(v)])
+        for half in ((cuts[v], cell[v][1]), (cell[v][0], cuts[v])):
+            kept = [entry for entry in inside if half[0] <= entry[0][v][0] < half[1]]
+            waiting.append(((*cell[:v], half, *cell[v + 1 :]), kept))
+    return steps
+
+
+def tangent_plane(box: Box, sign: int, point: Point, m: int) -> list[Step]:
+    inside = [(2 * x - lo - hi) / (hi - lo) if lo < hi else fmpq(0) for x, (lo, hi) in zip(point, box, strict=True)]
+    return [["convex", [str(sign)], [str(inside[v]) for v in order(len(box), m)]]]
+
+
+def document(family: Family, verdict: str, member: Point, evidence: dict[str, Any]) -> str:
+    problem = family._problem
+    point = [*member, *middle(problem.box[problem.m + 1 :])]
+    parts = (
+        _HEADER
+        | {"verdict": verdict, "family": family_json(family, verdict), "member": list(map(str, point))}
+        | evidence
+    )
+    return (
+        "{\n"
+        + ",\n".join(f'"{key}": {json.dumps(value, separators=(",", ":"))}' for key, value in parts.items())
+        + "\n}\n"
+    )

@@ -1,0 +1,7 @@
+"""Pictures. Each function draws on `ax`, or on a new figure, and returns the axes. They need the extra `plot`."""
+
+from ._graphs import coupling, sides
+from ._plane import region
+from ._sets import roots, values
+
+__all__ = ["coupling", "region", "roots", "sides", "values"]

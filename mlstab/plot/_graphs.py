@@ -1,0 +1,66 @@
+"""The graph of sides, and the coupling graph."""
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+
+from ..analysis._crossings import crossings
+from ..analysis._shaping import shaping
+from ..model._errors import InputError
+from ..model._family import Family
+from ..walk._walker import CROSSING, OPEN, STABLE
+from ._style import BLUE, GREY, ORANGE, PALE_BLUE, RED, axes, finish, library
+
+_MOST_SIDES = 3000
+
+
+def _lines(ax: Any, ends: list[Any], colour: str, width: float) -> None:
+    ax.add_collection(library("collections").LineCollection(ends, colors=colour, linewidths=width, zorder=1))
+
+
+def sides(family: Family, *, ax: Any = None, timeout: float | None = 10) -> Any:
+    """The sides that matter, by dimension, each joined to those that bound it and marked with its outcome."""
+    if (count := shaping(family, timeout=timeout).sides_left) > _MOST_SIDES:
+        raise InputError(f"{count:,} sides matter, which passes the limit of {_MOST_SIDES:,} for a picture")
+    # A named solver examines every side, where the default would let the screen dismiss most.
+    found, ax = crossings(family, solver="interval", timeout=timeout), axes(ax)
+    graph, placed, at = found.graph(), Counter[int](), {}
+    widths = Counter(dimension for _, dimension in graph.nodes(data="dimension"))
+    for side, dimension in graph.nodes(data="dimension"):
+        at[side] = ((placed[dimension] + 0.5) / widths[dimension], dimension)
+        placed[dimension] += 1
+    few = max(widths.values(), default=0) <= 16
+    _lines(ax, [(at[a], at[b]) for a, b in graph.edges], GREY, 0.6 if few else 0.1)
+    for outcome, colour, marker in ((STABLE, BLUE, "o"), (CROSSING, RED, "X"), (OPEN, ORANGE, "s")):
+        if points := [at[side] for side, own in graph.nodes(data="outcome") if own == outcome]:
+            size = 11 if few or outcome != STABLE else 4
+            ax.plot(
+                *zip(*points, strict=True), marker, color=colour, mec="white", mew=0.3, markersize=size, label=outcome
+            )
+    for side, point in at.items() if few else ():
+        box = {"facecolor": "white", "edgecolor": "none", "pad": 0.5}
+        ax.annotate(side, point, xytext=(0, -16), textcoords="offset points", ha="center", family="monospace", bbox=box)
+    top = max(widths, default=0)
+    ax.set(xticks=[], yticks=range(top + 1), xlim=(0, 1), ylim=(-0.4, top + 0.3))
+    names = ", ".join(family.parameters)
+    subject = f"{len(graph):,} of {3 ** len(family.parameters):,} sides" + ", not complete" * (not found.complete)
+    return finish(ax, family, subject, f"sides in {names[:50]}: - low, + high, * free", "dimension")
+
+
+def coupling(family: Family, *, ax: Any = None, timeout: float | None = 10) -> Any:
+    """The parameters on a circle, with a line for each pair that is coupled."""
+    found, ax, names = shaping(family, timeout=timeout), axes(ax), list(family.parameters)
+    angles = np.linspace(0, 2 * np.pi, len(names), endpoint=False)
+    at = {name: (np.sin(angle), np.cos(angle)) for name, angle in zip(names, angles, strict=True)}
+    _lines(ax, [(at[a], at[b]) for a, b in found.coupled], BLUE, 1.2 if len(found.coupled) < 100 else 0.3)
+    for name, point in at.items():
+        box = {"boxstyle": "round", "facecolor": PALE_BLUE, "edgecolor": BLUE}
+        ax.text(
+            *point, name, ha="center", va="center", bbox=box, parse_math=False, fontsize=10 if len(names) < 20 else 6
+        )
+    ax.set(xticks=[], yticks=[], xlim=(-1.25, 1.25), ylim=(-1.25, 1.25), aspect="equal")
+    subject = f"Coupling graph: sides up to dimension {found.largest_side} matter" + ", not complete" * (
+        not found.complete
+    )
+    return finish(ax, family, subject, "a line joins two parameters that are coupled", "")

@@ -1,0 +1,135 @@
+"""The root set, and the value set at one frequency. The clouds are samples, and the crossings are proved."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from mlstab_solvers._exact import Array
+
+from ..analysis._crossings import crossings
+from ..model._errors import InputError
+from ..model._family import Family
+from ..model._region import Boundary
+from ..papers.kraus import root_boundary
+from ..screen._hunt import Hunt
+from ._style import BLUE, GREEN, GREY, ORANGE, PALE_ORANGE, RED, SKY, axes, finish
+
+_MOST_CORNERS = 2**14
+
+
+def _samples(hunt: Hunt) -> tuple[Array, Array]:
+    """Points inside the box, and points on its edges."""
+    count, m = int(np.clip(3e5 / hunt.landscape.cost, 50, 12_000)), hunt.problem.m
+    edges = hunt.rng.choice([-1.0, 1.0], (count // 2, m))
+    if m:
+        edges[np.arange(len(edges)), hunt.rng.integers(m, size=len(edges))] = hunt.rng.uniform(-1, 1, len(edges))
+    return hunt.rng.uniform(-1, 1, (count, m)), edges
+
+
+def _cloud(ax: Any, points: Array, colour: str, size: float, label: str) -> None:
+    ax.plot(points.real.ravel(), points.imag.ravel(), ".", color=colour, markersize=size, mew=0, rasterized=True)
+    ax.plot([], [], ".", color=colour, markersize=9, label=label)
+
+
+def _shade_outside(ax: Any, boundary: Boundary) -> None:
+    reach = 4 * max(map(abs, (*ax.get_xlim(), *ax.get_ylim(), abs(boundary.point(np.zeros(1))[0]))))
+    if boundary.kind == "radius":
+        curve = boundary.point(np.linspace(-np.pi, np.pi, 721))
+        outline = np.concatenate([curve, curve[::-1] * reach / abs(curve[0])])
+    else:
+        curve = boundary.point(np.array([-reach, 0, reach]))
+        outline = np.concatenate([curve, [reach + 1j * reach, reach - 1j * reach]])
+    ax.fill(outline.real, outline.imag, color=PALE_ORANGE, alpha=0.35, linewidth=0, zorder=0)
+    ax.plot(curve.real, curve.imag, color="black", linewidth=0.8)
+
+
+def roots(family: Family, *, ax: Any = None, upper: bool = False, timeout: float | None = 10) -> Any:
+    """The root set, the region and the critical crossings. With `upper`, only the roots above the real axis."""
+    hunt, ax = Hunt(family._problem), axes(ax)
+    inside, edges = (hunt.landscape.roots(points) * 2.0**hunt.landscape.shift for points in _samples(hunt))
+    half = None if timeout is None else timeout / 2
+
+    def shown(points: Array) -> Array:
+        return points[points.imag > 0] if upper else np.concatenate([points, points.conj()])
+
+    _cloud(ax, shown(inside[inside.imag >= 0]), SKY, 2.5, "sampled members")
+    _cloud(ax, shown(edges[edges.imag >= 0]), BLUE, 2.5 if hunt.problem.m else 9, "edges")
+    if 2 <= hunt.problem.m <= 3 and len(inner := root_boundary(family, 150, half).inner):
+        _cloud(ax, shown(inner), GREEN, 4, "rank-deficient points")
+    found, boundaries = crossings(family, timeout=half), {str(b): b for b in family._region.boundaries}
+    marks = shown(
+        np.array([boundaries[c.boundary].point(np.array(c.frequency.value)) for c in found.crossings], dtype=complex)
+    )
+    if len(marks):
+        ax.plot(
+            marks.real, marks.imag, "X", color=RED, mec="white", markersize=10, label="critical crossings", zorder=5
+        )
+    nearest = np.concatenate(
+        [
+            b.point(np.array([0, np.pi / 2, np.pi, -np.pi / 2])[: 4 if b.kind == "radius" else 1])
+            for b in boundaries.values()
+        ]
+    )
+    ax.update_datalim(np.stack([nearest.real, nearest.imag], axis=1), updatey=not upper)
+    ax.autoscale_view()
+    ax.set(xlim=ax.get_xlim(), ylim=ax.get_ylim())
+    for boundary in boundaries.values():
+        _shade_outside(ax, boundary)
+    ax.fill([], [], color=PALE_ORANGE, alpha=0.35, label="outside the region")
+    if family._region.is_disc:
+        ax.set_aspect("equal")
+    subject = "Root set" + ", with an incomplete list of crossings" * (not found.complete)
+    return finish(ax, family, subject, f"Re {family.variable}", f"Im {family.variable}")
+
+
+def _values(hunt: Hunt, points: Array, frequencies: Array) -> Array:
+    """[member, frequency]: f on the boundary, divided by the size of the central member's largest term."""
+    evaluator, boundary = hunt.landscape.evaluator, hunt.problem.region.boundaries[0]
+    powers = (boundary.point(frequencies) / 2.0**hunt.landscape.shift) ** np.arange(hunt.landscape.degree + 1)[:, None]
+    batches = np.array_split(
+        np.vstack([np.zeros((1, hunt.problem.m)), points]), 1 + len(points) * len(evaluator.values) // 10**6
+    )
+    members = np.vstack([evaluator.terms(batch)[0] @ evaluator.by_order for batch in batches])
+    return members[1:] @ powers / (np.abs(members[0][:, None] * powers).max(axis=0) + 1e-300)
+
+
+def _nearest_frequency(hunt: Hunt, points: Array) -> float:
+    """That of the sampled root which is nearest to the boundary, or farthest past it."""
+    found = hunt.landscape.roots(points).ravel()
+    with np.errstate(all="ignore"):
+        root = found[np.nan_to_num(np.abs(hunt.landscape.angle(found)[0]), nan=np.inf).argmin()]
+    on_circle = hunt.problem.region.boundaries[0].kind == "radius"
+    return float(f"{abs(np.angle(root)) if on_circle else abs(root.imag or root) * 2.0**hunt.landscape.shift:.3g}")
+
+
+def values(family: Family, frequency: float | None = None, *, ax: Any = None) -> Any:
+    """The value set at a frequency on the boundary, with the hull of its corners. For a disc, the frequency is an angle."""
+    from scipy.spatial import ConvexHull, QhullError
+
+    if frequency is not None and not math.isfinite(frequency):
+        raise InputError(f"frequency: {frequency} is not a finite number")
+    hunt, ax = Hunt(family._problem), axes(ax)
+    inside, edges = _samples(hunt)
+    frequency = _nearest_frequency(hunt, np.vstack([inside, edges])) if frequency is None else frequency
+    inside, edges, corners = (
+        _values(hunt, x, np.array([frequency]))[:, 0] for x in (inside, edges, hunt.corners(_MOST_CORNERS))
+    )
+    _cloud(ax, inside, SKY, 2.5, "sampled members")
+    _cloud(ax, edges, BLUE, 2.5, "edges")
+    try:
+        order = ConvexHull(np.stack([corners.real, corners.imag], axis=1)).vertices
+    except (QhullError, ValueError):  # the corners lie on one line
+        order = np.lexsort((corners.imag, corners.real))[[0, -1]]
+    hull = corners[[*order, order[0]]]
+    label = "corner hull" if 2**hunt.problem.m <= _MOST_CORNERS else "hull of sampled corners"
+    ax.plot(hull.real, hull.imag, "o--", color=ORANGE, markersize=4, linewidth=1.2, label=label)
+    ax.plot([0], [0], "+", color="black", markersize=12, label="zero", zorder=5)
+    ax.grid(color=GREY, alpha=0.2)
+    return finish(
+        ax,
+        family,
+        f"Value set at frequency {frequency:g}",
+        "Re f, relative to its largest term",
+        "Im f, relative to its largest term",
+    )
