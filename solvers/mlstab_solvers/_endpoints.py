@@ -7,7 +7,7 @@ import numpy as np
 from flint import fmpq
 
 from ._clock import Deadline
-from ._exact import Array, Box, Poly, coefficients, exact, fix, middle, move, overlap, ring, simplest, terms
+from ._exact import Array, Box, Poly, coefficients, exact, fix, log2, middle, move, overlap, ring, simplest, terms
 from ._krawczyk import Collection, polish
 from ._system import Root, System
 from ._taylor import split_floats
@@ -25,14 +25,18 @@ class Scaling:
 
     @staticmethod
     def of(system: System) -> "Scaling":
-        """Centre the ranges that lie far from 0. Then even out the coefficients' sizes, by least squares."""
+        """Centre the ranges that lie far from 0. Then even out the coefficients' sizes, by least squares.
+
+        No unit is larger than its range, since the solutions in the box are the ones to get right.
+        """
         count = system.unknowns
-        offsets = tuple((lo + hi) / 2 if abs(lo + hi) > 2 * (hi - lo) else fmpq(0) for lo, hi in system.box[:count])
+        offsets = tuple((lo + hi) / 2 if abs(lo + hi) > hi - lo else fmpq(0) for lo, hi in system.box[:count])
         tables = [terms(p) for p in Scaling(offsets, (fmpq(1),) * count).apply(system)]
         design = np.concatenate([rows - rows.mean(axis=0) for rows, _ in tables])
         sizes = np.concatenate([(powers := split_floats(values)[1]) - powers.mean() for _, values in tables])
         powers = np.linalg.lstsq(design, -sizes, rcond=1e-9)[0]
-        return Scaling(offsets, tuple(fmpq(2) ** round(e) for e in powers))
+        largest = (log2(hi - lo) for lo, hi in system.box)
+        return Scaling(offsets, tuple(fmpq(2) ** min(round(e), top) for e, top in zip(powers, largest, strict=False)))
 
     def apply(self, system: System) -> list[Poly]:
         count = system.unknowns

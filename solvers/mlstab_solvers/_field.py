@@ -4,13 +4,14 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import count
 
-from flint import fmpq_poly
+from flint import fmpq_mat, fmpq_poly
 
 from ._exact import Interval, Poly, coefficients, constant, degrees, ring, univariate
 from ._isolate import all_real_roots, isolate, values_at
 from ._system import System
 
 _THETA, _ONE = fmpq_poly([0, 1]), fmpq_poly([1])
+_SMALL_FIELD = 12  # below this degree a division costs less than the growth that it prevents
 Over = list[fmpq_poly]  # a polynomial over a number field, lowest power first, with no zero on top
 
 
@@ -48,9 +49,10 @@ def lift(points: Conjugates, polys: Sequence[Poly], v: int, system: System) -> I
         if len(common) == 1:
             return
     assert common
+    common = _monic(common, points.minimal)
     if len(common) > 2:
         repeated = _gcd(common, [c * k for k, c in enumerate(common)][1:], points.minimal)
-        common = _divide(common, repeated, points.minimal)[0]
+        common = _divide(common, _monic(repeated, points.minimal), points.minimal)[0]
     if len(common) == 2:
         above = [Conjugates(points.minimal, points.roots, points.coordinates | {v: -common[0]}, points.sampled)]
     else:
@@ -97,7 +99,7 @@ def _extend(points: Conjugates, g: Over, v: int, system: System) -> list[Conjuga
     for part, _ in norm.factor()[1]:
         if roots := all_real_roots(part):
             over = _trim([univariate(a, 1) % part for a in coefficients(shifted, 0)])
-            old = -_gcd([fmpq_poly([a]) for a in points.minimal.coeffs()], over, part)[0]
+            old = -_monic(_gcd([fmpq_poly([a]) for a in points.minimal.coeffs()], over, part), part)[0]
             moved = {w: _horner([fmpq_poly([a]) for a in x.coeffs()], old, part) for w, x in points.coordinates.items()}
             found.append(Conjugates(part, tuple(roots), moved | {v: (_THETA - c * old) % part}, points.sampled))
     return found
@@ -117,24 +119,30 @@ def _trim(p: Over) -> Over:
 
 
 def _monic(p: Over, minimal: fmpq_poly) -> Over:
+    """By a linear solve, whose cost follows the size of the quotients. The inverse itself is far larger."""
+    size, multiples = minimal.degree(), [p[-1]]
     if len(p) == 1:
         return [_ONE]
-    inverse = p[-1].xgcd(minimal)[1]
-    return [c * inverse % minimal for c in p]
+    for _ in range(size - 1):
+        multiples.append(multiples[-1] * _THETA % minimal)
+    matrix, sides = (fmpq_mat([[c[k] for c in columns] for k in range(size)]) for columns in (multiples, p[:-1]))
+    return [*map(fmpq_poly, matrix.solve(sides).transpose().tolist()), _ONE]
 
 
-def _divide(p: Over, monic: Over, minimal: fmpq_poly) -> tuple[Over, Over]:
+def _divide(p: Over, q: Over, minimal: fmpq_poly) -> tuple[Over, Over]:
+    """Quotient and remainder if `q` is monic. Else the remainder holds up to a factor, which saves an inverse."""
     rest, quotient = list(p), []
-    while len(rest) >= len(monic):
+    while len(rest) >= len(q):
         quotient.append(top := rest.pop())
-        for k, c in enumerate(monic[:-1], start=len(rest) - len(monic) + 1):
+        rest = [c * q[-1] % minimal for c in rest]
+        for k, c in enumerate(q[:-1], start=len(rest) - len(q) + 1):
             rest[k] = (rest[k] - top * c) % minimal
     return quotient[::-1], _trim(rest)
 
 
 def _gcd(p: Over, q: Over, minimal: fmpq_poly) -> Over:
-    """Monic, if `p` is monic or `q` is not zero."""
+    """Up to a factor."""
     while q:
-        q = _monic(q, minimal)
-        p, q = q, _divide(p, q, minimal)[1]
+        q = _monic(q, minimal) if minimal.degree() < _SMALL_FIELD else q
+        p, q = q, _divide(p, q, minimal)[1] if len(q) > 1 else []
     return p
