@@ -16,7 +16,7 @@ from ..model._region import Boundary
 from ..model._remainder import Remainder
 from ..model._routh import is_hurwitz
 from ..model._symbolic import as_text, fresh, variable_names
-from ..screen._cells import advance
+from ..screen._cells import Cells, advance
 from ..screen._descartes import no_sign_change, phase_polynomials
 from ..screen._exclusion import MOST_POINTS, Exclusion
 
@@ -68,10 +68,17 @@ def corner_hull(problem: Problem, deadline: Deadline) -> bool:
         frame = Exclusion(Remainder(problem, boundary).pair, problem.box, problem.m, undivided=True)
         left = [frame.start()]
         while left := advance(left, 5000, Run(deadline)):
-            # A band of y that the hull really covers keeps doubling its cells.
-            if sum(map(len, left)) > 200 or any(cells.stuck for cells in left):
+            if any(cells.stuck or _covers_zero(cells) for cells in left) or sum(map(len, left)) > 50_000:
                 return False
     return True
+
+
+def _covers_zero(cells: Cells) -> bool:
+    """Whether the hull holds 0 at the middle of some of the bands of y, as far as doubles tell."""
+    lo, hi = (column.copy() for column in cells[:: 1 + len(cells) // min(cells.test.batch, 32)].columns)
+    assert isinstance(cells.test, Exclusion)
+    lo[:, cells.test.y] = hi[:, cells.test.y] = (lo + hi)[:, cells.test.y] / 2
+    return not cells.test.clears(lo, hi)
 
 
 def overbound(family: Family, boundary: Boundary) -> Family:

@@ -1,7 +1,8 @@
 """The characteristic polynomial of a matrix of rational functions."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
 
 from flint import fmpq, fmpq_mat
 
@@ -24,7 +25,7 @@ def characteristic(entries: Sequence[Sequence[Ratio]], algebra: Algebra) -> Poly
         [product([algebra.numerator(entry), common / bottom]) for entry, bottom in zip(*pair, strict=True)]
         for pair in zip(entries, bottoms, strict=True)
     ]
-    f = _by_minors(matrix, algebra) or _by_interpolation(matrix, algebra)
+    f = _determinant(matrix, algebra)
     if common.is_constant():
         return algebra.reduce(f)
     parts = [product([c, *[common] * k]) for k, c in enumerate(coefficients(f, m))]
@@ -36,41 +37,53 @@ def characteristic(entries: Sequence[Sequence[Ratio]], algebra: Algebra) -> Poly
     )
 
 
-def _by_minors(matrix: Matrix, algebra: Algebra) -> Poly | None:
-    """Laplace's expansion, row by row. No term is made only to cancel, so it suits small and sparse matrices."""
-    s, size = algebra.ring.gen(algebra.m), len(matrix)
-    rows = [
-        [(j, s * int(i == j) - a) for j, a in enumerate(row) if i == j or not a.is_zero()]
-        for i, row in enumerate(matrix)
-    ]
-    minors = {0: algebra.one}  # by the set of columns that the rows so far have taken
+def _laplace(rows: Sequence[Sequence[tuple[int, Any]]], one: Any, times: Callable[[Any, Any, bool], Any]) -> Any:
+    """Expand row by row, given each row's columns and entries. None if that takes too many minors."""
+    everything, minors = (1 << len(rows)) - 1, {0: one}  # by the set of columns that the rows so far have taken
     for i, row in enumerate(rows):
         open_columns = sum({1 << j for later in rows[i + 1 :] for j, _ in later})
-        after: dict[int, Poly] = {}
+        after: dict[int, Any] = {}
         for taken, minor in minors.items():
             for j, entry in row:
-                if not taken >> j & 1 and taken | 1 << j | open_columns == (1 << size) - 1:
-                    term = algebra.expander.product([minor, -entry if (taken >> j).bit_count() % 2 else entry])
-                    after[taken | 1 << j] = after[taken | 1 << j] + term if taken | 1 << j in after else term
+                if (now := taken | 1 << j) != taken and now | open_columns == everything:
+                    term = times(minor, entry, (taken >> j).bit_count() % 2 == 1)
+                    after[now] = after[now] + term if now in after else term
             if len(after) > _MOST_MINORS:
                 return None
         minors = after
-    return minors[(1 << size) - 1]
+    return minors[everything]
 
 
-def _by_interpolation(matrix: Matrix, algebra: Algebra) -> Poly:
+def _determinant(matrix: Matrix, algebra: Algebra) -> Poly:
+    """Laplace's expansion makes few terms only to cancel them, so it suits small and sparse matrices."""
+    s, grid = algebra.ring.gen(algebra.m), _degree_bounds(matrix)
+    rows = [[(j, s * int(i == j) - a) for j, a in enumerate(row) if i == j or a] for i, row in enumerate(matrix)]
+    products = _laplace(rows, 1, lambda count, entry, _: count * len(entry))
+    points = math.prod(degree + 1 for _, degree in grid)
+    if products is None:
+        algebra.expander.allow(points * len(matrix) ** 2 // 4)
+        return _by_interpolation(matrix, grid, algebra)
+    algebra.expander.allow(min(products // 4, points * len(matrix)))  # some of the products will merge or cancel
+    return _laplace(
+        rows, algebra.one, lambda minor, entry, odd: algebra.expander.product([minor, -entry if odd else entry])
+    )
+
+
+def _degree_bounds(matrix: Matrix) -> list[tuple[int, int]]:
+    """Each variable that occurs, with a bound on its degree in the determinant."""
+    powers = [[None if a.is_constant() else degrees(a) for a in row] for row in matrix]
+
+    def bound(lines: Iterable[Sequence[list[int] | None]]) -> list[int]:
+        tops = [list(map(max, zip(*found, strict=True))) for line in lines if (found := list(filter(None, line)))]
+        return list(map(sum, zip(*tops, strict=True)))
+
+    pairs = zip(bound(powers), bound(zip(*powers, strict=True)), strict=True)
+    return [(v, min(pair)) for v, pair in enumerate(pairs) if min(pair)]
+
+
+def _by_interpolation(matrix: Matrix, grid: list[tuple[int, int]], algebra: Algebra) -> Poly:
     """From numeric characteristic polynomials on a grid, which suits large matrices with few parameters."""
     varying = {(i, j): a for i, row in enumerate(matrix) for j, a in enumerate(row) if not a.is_constant()}
-    powers = {at: degrees(a) for at, a in varying.items()}
-
-    def bound(v: int, axis: int) -> int:
-        lines: dict[int, int] = {}
-        for at, row in powers.items():
-            lines[at[axis]] = max(lines.get(at[axis], 0), row[v])
-        return sum(lines.values())
-
-    grid = [(v, d) for v in range(algebra.ring.nvars()) if (d := min(bound(v, 0), bound(v, 1)))]
-    algebra.expander.allow(math.prod(d + 1 for _, d in grid) * len(matrix) ** 2 // 4)
     numbers = fmpq_mat([[constant(a) for a in row] for row in matrix])
 
     def interpolate(values: dict[int, fmpq]) -> Poly:

@@ -62,7 +62,7 @@ class Boundary:
         if a == 0:
             return list(coefficients)
         top, bottom = (
-            (fmpq_poly([-a, 1]), fmpq_poly([1])) if self.kind == "decay" else (fmpq_poly([a, a]), fmpq_poly([1, -1]))
+            (fmpq_poly([-a, 1]), fmpq_poly([1])) if self.kind == "decay" else (fmpq_poly([a, a]), fmpq_poly([-1, 1]))
         )
         images = [top**k * bottom ** (n - k) for k in range(n + 1)]
         return [

@@ -52,7 +52,7 @@ class Exclusion:
         A large hull is kept for cells that are narrow in y, where higher powers of y are small and can stay loose.
         """
         basis = self.model.basis
-        degrees = basis.degrees * basis.exponents[self._nonlinear].any(axis=0)
+        degrees = basis.degrees * basis.exponents[self._nonlinear & self.model.values.any(axis=0)].any(axis=0)
         degrees[self.y] = basis.degrees[self.y]
         if np.prod(degrees + 1.0) > _SMALL_HULL:
             degrees[self.y] = 1
@@ -102,6 +102,12 @@ class Exclusion:
         hidden |= (hi - lo)[np.arange(len(lo)), blame.argmax(axis=1)] < 2.0**-30
         after = [self._reframe(a, b) for a, b in zip(lo[hidden], hi[hidden], strict=True)]
         return [self._split(lo[~hidden], hi[~hidden], blame[~hidden]), *after], cost + 3000 * len(after)
+
+    def clears(self, lo: Array, hi: Array) -> bool:
+        """Whether the hull alone excludes zero from all these cells."""
+        local, noise = self.model.expand(*mid_rad(lo, hi))
+        with np.errstate(all="ignore"):
+            return bool((_by_hull(self.hull, local, noise, whitening(local[:, :, 1:], noise))[1] > 0).all())
 
     def _blame(self, sizes: Array, deficit: Array, rounding: Array) -> Array:
         """By variable: how much halving it would help. A linear term matters only through the rounding that it brings."""

@@ -54,7 +54,8 @@ def _on_axis(
             pair[k % 2] += (-1) ** (k // 2) * c * (unit * y) ** k * (1 - y) ** (len(mapped) - 1 - k)
         parts, signs, excess = parts + pair, [*signs, sign], excess + sign * (len(mapped) - 1)
     # Each block was multiplied by a power of the map's denominator. This evens that out between P and R.
-    return [*parts, 1 - y, -unit * y * int(boundary.kind == "radius")], [*signs, -excess]
+    denominator = [y - 1, unit * y] if boundary.kind == "radius" else [1 - y, 0 * y]
+    return parts + denominator, [*signs, -excess]
 
 
 def proves(problem: Problem, boundary: Boundary, deadline: Deadline) -> bool:

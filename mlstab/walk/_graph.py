@@ -1,10 +1,8 @@
 """The graph of sides, built as it is walked."""
 
 from collections.abc import Iterator, Sequence
-from itertools import product
+from itertools import combinations, product
 from typing import TYPE_CHECKING
-
-import numpy as np
 
 from mlstab_solvers._clock import Deadline
 from mlstab_solvers._exact import Array
@@ -18,8 +16,9 @@ if TYPE_CHECKING:
 def coupling_graph(coupled: Array, nodes: Sequence[int]) -> "nx.Graph":
     import networkx as nx
 
-    graph = nx.Graph(np.argwhere(np.triu(coupled, 1)).tolist())
+    graph = nx.Graph()
     graph.add_nodes_from(nodes)
+    graph.add_edges_from(pair for pair in combinations(nodes, 2) if coupled[pair])
     return graph
 
 

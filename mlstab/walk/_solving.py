@@ -18,6 +18,7 @@ from ..model._sides import Side, fixed_on
 from ._closed_form import closed_form
 from ._equations import CHART, SideEquations
 
+_NAMED_SECONDS = 120
 _SMALL = 250  # terms of E and O, up to which forming and factoring all the minors is cheap
 
 
@@ -89,7 +90,8 @@ def solve_sides(
     Unless `every` is set, the list ends at the first side that has one.
     """
     results, systems = [], [SideEquations(remainder.pair, remainder.box, side) for side in sides]
-    for equations, named in zip(systems, by_named(solver, systems, deadline), strict=True):
+    share = deadline.within(min(deadline.left / 2, _NAMED_SECONDS))  # the default ones must get their turn
+    for equations, named in zip(systems, by_named(solver, systems, share), strict=True):
         deadline.check()
         if equations.k == 0 and not every:
             stable = remainder.problem.is_stable(tuple(fixed_on(equations.side, remainder.box).values()))

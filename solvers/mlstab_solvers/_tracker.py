@@ -84,7 +84,9 @@ class Tracker:
         step, slope = self._solve(w, s := np.exp(log_s))
         return step, slope * s[:, None]
 
-    def follow(self, w: Array, begin: complex, end: complex, care: float, steps: int, first: float) -> tuple[Array, Array]:
+    def follow(
+        self, w: Array, begin: complex, end: complex, care: float, steps: int, first: float
+    ) -> tuple[Array, Array]:
         """Along a segment of log s: a Runge-Kutta predictor, Newton's corrector, and a step that adapts by path."""
         w, done, h, span = w.copy(), np.zeros(len(w)), np.full(len(w), first), end - begin
         slope = self._tangent(w, begin + 0 * done)[1] if len(w) else w

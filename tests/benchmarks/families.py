@@ -1,0 +1,96 @@
+"""Families of the ladder's kinds at any size: stable, and close to instability."""
+
+import math
+import random
+from fractions import Fraction
+from itertools import combinations
+
+import mlstab
+
+
+def _cubic(m, first, depth):
+    """Its Hurwitz determinant is |q - centre|^2 - depth."""
+    names, centre = [f"q{i + 1}" for i in range(m)], [first + Fraction(i, max(m, 10)) for i in range(m)]
+    total, pairs = " + ".join(names), " + ".join(f"{a}*{b}" for a, b in combinations(names, 2))
+    linear = " + ".join(f"({2 * c + 4})*{q}" for c, q in zip(centre, names, strict=True))
+    text = f"s^3 + ({total} + 1)*s^2 + ({total} + 3)*s + 2*({pairs}) + {linear} + ({3 - sum(c * c for c in centre) + depth})"
+    return text, dict.fromkeys(names, (0.6, 2.5))
+
+
+def ball(m):
+    return mlstab.Family(*_cubic(m, Fraction(9, 10), Fraction(-1, 10**6)))
+
+
+def generic(m, depth=Fraction(-1, 100)):
+    """A ball times a stable factor, and perturbed so that nothing factors."""
+    (text, box), rng = _cubic(m, Fraction(6, 5), depth), random.Random(m)
+    groups = [group for k in (1, 2, 3) for group in combinations(box, k)]
+    noise = " + ".join(f"({rng.randint(-9, 9)})*{'*'.join(group)}*s^{rng.randint(1, 3)}" for group in groups)
+    return mlstab.Family(f"({text})*(s^2 + 2*s + 3) + ({noise})/{1000 * len(groups)}", box)
+
+
+def cascade(m):
+    """Lags in a loop, at 99% of the gain at which equal lags oscillate."""
+    gain = round(0.99 / math.cos(math.pi / m) ** m, 3)
+    box = {f"t{i + 1}": (Fraction(5 + i, 5), Fraction(5 + i, 5) * 2) for i in range(m)}
+    return mlstab.Family("*".join(f"({t}*s + 1)" for t in box) + f" + {gain}", box)
+
+
+def _near_margin(family):
+    return family.scaled(f"{0.97 * mlstab.margin(family, tolerance=0.01).margin.lower:.3g}")
+
+
+def _spread(values):
+    return {name: {"nominal": x, "percent": 10} for name, x in values.items()}
+
+
+def loop(m):
+    """Two interval systems in a loop. The size is a multiple of 4."""
+    n, values, blocks = m // 4, {}, []
+    for letter, degree, root, gain in (("a", n, 1, 1), ("b", n, 3, 1), ("c", n - 1, 1, 1), ("d", n - 1, 4, 1)):
+        values |= {f"{letter}{k}": gain * math.comb(degree, k) * root ** (degree - k) for k in range(n)}
+        blocks.append(" + ".join([f"s^{n}"] * (degree == n) + [f"{letter}{k}*s^{k}" for k in range(n)]))
+    return _near_margin(mlstab.Family("({})*({}) + ({})*({})".format(*blocks), _spread(values)))
+
+
+def matrix(m):
+    """An interval matrix. The size is a square."""
+    n, rng = math.isqrt(m), random.Random(m)
+    centre = [[rng.randint(-5, 5) - 3 * n * (i == j) for j in range(n)] for i in range(n)]
+    return _near_margin(mlstab.Family.interval_matrix(*([[a + end for a in row] for row in centre] for end in (-1, 1))))
+
+
+def chain(m):
+    """Masses, springs and dampers in a row, under integral control of the last. The size is a multiple of 3."""
+    n = m // 3
+    position, force = "1", "0"  # from the free end back to the wall, each times the links passed so far
+    links = "1"
+    for i in range(n, 0, -1):
+        force, link = f"({force} + m{i}*s^2*{position})", f"(c{i}*s + k{i})"
+        position, force, links = (
+            f"({position}*{link} + {force})",
+            f"({force}*{link})",
+            f"{links}*{link}" if i > 1 else links,
+        )
+    values = {f"{name}{i}": x for i in range(1, n + 1) for name, x in (("m", 1), ("k", 3 + i), ("c", 0.5))}
+    return _near_margin(mlstab.Family(f"{2 * n}*s*{position} + {links}", _spread(values)))
+
+
+def high_degree(n):
+    """Two parameters."""
+    modes = "*".join(f"(s^2 + {k}/5*s + {k * k})" for k in range(2, n // 2 + 1))
+    gain = round(0.99 / math.cos(math.pi / n) ** n, 4)
+    return {
+        "lags": mlstab.Family(f"(s + 1)^{n - 2}*(a*s + 1)*(b*s + 1) + {gain}", {"a": (0.5, 2), "b": (0.7, 1.6)}),
+        "light modes": mlstab.Family(
+            f"(s^2 + a*s + 1)*{modes} + a*b*(s + 1)^{n - 3}", {"a": (0.1, 1), "b": (0.001, 0.002)}
+        ),
+    }
+
+
+LONG_JOB = ("generic", 8)
+KINDS = {kind.__name__: kind for kind in (ball, cascade, chain, generic, loop, matrix)}
+
+
+def build(kind, size):
+    return KINDS[kind](size)

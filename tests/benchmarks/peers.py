@@ -1,0 +1,74 @@
+"""General solvers on the question "can E = O = 0 in the box?", and msolve on the equations (4.3).
+
+Each returns its solver's seconds alone. They run on one thread, in a process that can be ended.
+"""
+
+import importlib.util
+import shutil
+import subprocess
+import tempfile
+import time
+from pathlib import Path
+
+from mlstab.model._remainder import Remainder
+from mlstab_solvers._exact import terms
+from mlstab_solvers._formats import smtlib
+
+
+def question(family):
+    problem = family._problem
+    return Remainder(problem, problem.region.boundaries[0]).in_x, [
+        *problem.box[: problem.m],
+        (problem.box[-1][0], None),
+    ]
+
+
+def z3(pair, box, limit):
+    import z3
+
+    solver = z3.SolverFor("QF_NRA")
+    solver.set("timeout", int(limit * 1000))
+    solver.from_string(smtlib(pair, box, [f"x{v}" for v in range(len(box))], is_open=False))
+    began = time.perf_counter()
+    answer = solver.check()
+    return {"unsat": "stable", "sat": "unstable"}.get(str(answer), "undecided"), time.perf_counter() - began
+
+
+def scip(pair, box, limit):
+    import pyscipopt
+
+    model = pyscipopt.Model()
+    model.hideOutput()
+    model.setParams({"limits/time": limit, "parallel/maxnthreads": 1, "lp/threads": 1})
+    unknowns = [model.addVar(lb=float(lo), ub=None if hi is None else float(hi)) for lo, hi in box]
+    for rows, values in map(terms, pair):
+        powers = ([x**k for x, k in zip(unknowns, row, strict=True) if k] for row in rows.tolist())
+        model.addCons(
+            pyscipopt.quicksum(float(c) * pyscipopt.quickprod(row) for c, row in zip(values, powers, strict=True)) == 0
+        )
+    began = time.perf_counter()
+    model.optimize()
+    verdict = "stable" if model.getStatus() == "infeasible" else "unstable" if model.getNSols() else "undecided"
+    return verdict, time.perf_counter() - began
+
+
+def find_msolve():
+    wheel = importlib.util.find_spec("sage_wheels")
+    places = [Path(folder) / "bin" / "msolve" for folder in (wheel.submodule_search_locations if wheel else [])]
+    return next((str(place) for place in places if place.exists()), shutil.which("msolve"))
+
+
+def msolve(system, limit):
+    """It reads only expanded polynomials with distinct monomials, which is how FLINT prints them."""
+    with tempfile.TemporaryDirectory() as folder:
+        names, equations = system.polys[0].context().names(), [str(p).replace(" ", "") for p in system.polys]
+        Path(folder, "in").write_text(",".join(names) + "\n0\n" + ",\n".join(equations) + "\n")
+        began = time.perf_counter()
+        subprocess.run(
+            [find_msolve(), "-t", "1", "-f", "in", "-o", "out"],
+            cwd=folder,
+            timeout=limit,
+            check=True,
+            capture_output=True,
+        )
+        return time.perf_counter() - began

@@ -1,0 +1,88 @@
+"""No step of the screen may discard a zero. Each is tried alone, without the hunt that would hide its mistakes."""
+
+import random
+
+import numpy as np
+import pytest
+import sympy
+from flint import acb, ctx, fmpq
+
+import cases
+import mlstab
+from mlstab.model._remainder import Remainder
+from mlstab.screen import _exclusion, _logarithm, _polar
+from mlstab.screen._cells import advance
+from mlstab.screen._signs import SignRule
+from mlstab.walk._coupling import coupling
+from mlstab_solvers._clock import Deadline
+from mlstab_solvers._exact import exact, place
+from mlstab_solvers._run import Run
+from random_families import small
+
+
+def frame(family, **options):
+    problem = family._problem
+    return _exclusion.Exclusion(
+        Remainder(problem, problem.region.boundaries[0]).pair, problem.box, problem.m, **options
+    )
+
+
+@pytest.mark.parametrize("small_hull", [0, 512])
+@pytest.mark.parametrize("name", ["published/fiat_dedra", "ladder/loop_24", "ladder/chain_09", "ladder/cascade_04"])
+def test_a_discarded_cell_has_its_direction_positive(name, small_hull, monkeypatch):
+    monkeypatch.setattr(_exclusion, "_SMALL_HULL", small_hull)
+    test, rng = frame(cases.load(name), leaves=[]), np.random.default_rng(0)
+    advance([test.start()], 1e5, Run())
+    assert len(test.leaves) > 8
+    for box, d in test.leaves[-40:]:
+        for u in np.clip(rng.normal(0, 2, (10, len(box))), -1, 1):
+            assert sum(weight * p(*place(box, u)) for weight, p in zip(d, test.pair, strict=True)) > 0
+
+
+def barely_unstable():
+    for seed in range(6000, 6080):
+        family = small(seed).family()
+        found = mlstab.margin(family)
+        if (
+            len(family._region.boundaries) == 1
+            and found.frequency
+            and 0.01 < found.frequency.value < 3.1
+            and found.margin.upper
+        ):
+            yield family.scaled(found.margin.upper)
+    yield from map(cases.load, ["hard/touch", "hard/needle", "hard/generic_4", "traps/sign_charts", "twins/generic_05"])
+
+
+def test_neither_exclusion_nor_the_sign_rule_clears_a_family_that_fails():
+    count = 0
+    for family in barely_unstable():
+        test, problem, count = frame(family), family._problem, count + 1
+        assert advance([test.start()], 5e4, Run())
+        rule = SignRule(test, coupling(test.pair, problem.m, Deadline()))
+        assert advance([rule.start(*test.model.cube(), problem.box, problem.used)], 1.5e5, Run())
+    assert count > 20
+
+
+def test_the_logarithm_keeps_its_promise():
+    rng = np.random.default_rng(0)
+    z = np.exp(1j * rng.uniform(-4, 4, 2000)) * 2.0 ** rng.uniform(-600, 600, 2000)
+    z = np.concatenate([z, [1, -1, 1j, -1j, -1 + 1e-300j, 1e-180 + 1e180j]])
+    with ctx.workprec(200):
+        for value, found in zip(z, _logarithm.logarithm(z), strict=True):
+            assert abs(acb(found).exp() / acb(value) - 1) < _logarithm.ERROR / 4
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_blocks_against_the_exact_margin(seed):
+    """The margin is found on the expanded polynomial, which has no blocks."""
+    rng, (s, a, b, c, d, e) = random.Random(seed), sympy.symbols("s a b c d e")
+    region, poles = rng.choice([({"decay": 0}, 1), ({"decay": "1/10"}, 1), ({"radius": 1}, sympy.Rational(-1, 3))])
+    loop = (s + a * poles) * (b * s + poles) * (s**2 + c * poles * s + d * poles**2) * (s + poles)
+    loop += (s * rng.randint(0, 1) + e * poles) * sympy.Rational(rng.randint(1, 9), 80)
+    box = dict.fromkeys("abcde", (0.9, 1.1))
+    found = mlstab.margin(mlstab.Family(sympy.expand(loop), box, region=region, variable="s"))
+    family = mlstab.Family(loop, box, region=region, variable="s")
+    boundary, scale = family._region.boundaries[0], exact(found.margin.upper)
+    assert _polar.proves(family._at_scale(scale * fmpq(1, 10)), boundary, Deadline())
+    if found.frequency and 0.01 < found.frequency.value < 3.1:
+        assert not _polar.proves(family._at_scale(scale), boundary, Deadline())
