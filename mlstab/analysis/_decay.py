@@ -40,7 +40,7 @@ class WorstDecay(Report):
     seconds: float
 
     def to_dict(self) -> dict[str, Any]:
-        member = self.parameters and {name: x.to_dict() for name, x in self.parameters.items()}
+        member = None if self.parameters is None else {name: x.to_dict() for name, x in self.parameters.items()}
         return vars(self) | {"worst": self.worst.to_dict(), "parameters": member}
 
     def _headline(self) -> str:

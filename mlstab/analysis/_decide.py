@@ -15,6 +15,7 @@ from ..model._guards import Undecided, failed_guard
 from ..model._problem import ROOT, Failure, Problem
 from ..model._remainder import Remainder
 from ..model._sides import FREE, Side, side_text
+from ..screen._polar import in_blocks
 from ..screen._screen import quick_tests, subdivide
 from ..walk._coupling import coupling, without_merged
 from ..walk._graph import clique_sides, count_sides
@@ -47,7 +48,9 @@ def decide(problem: Problem, start: Point, run: Run, screen: bool = True, solver
 
 
 def _pieces(problem: Problem) -> list[Problem]:
-    """A product is stable exactly when each factor is. One irreducible member shows cheaply that there is one factor."""
+    """A product is stable exactly when each factor is. One irreducible member shows that f is no product."""
+    if any(in_blocks(problem, boundary) for boundary in problem.region.boundaries):
+        return [problem]  # that form is worth more than factors
     values = {v: fmpq(1009 + 2 * v * v + v, 7) for v in range(len(problem.box)) if v != problem.m}
     member = univariate(fix(problem.f, values), problem.m)
     if [count for _, count in member.factor()[1]] == [1]:

@@ -45,7 +45,7 @@ def _by_convexity(p: Poly, box: Box, m: int) -> list[Step] | None:
 
 def _sides(shaped: list[tuple[int, int]], m: int, most: int) -> list[Side] | None:
     """The sides that the checker will ask for: it replaces a side by the four below its first shaped pair."""
-    waiting, seen, found = [(FREE,) * m], set(), []
+    waiting, seen, found = [(FREE,) * m], set[Side](), list[Side]()
     while waiting and len(seen) <= most:
         if (side := waiting.pop()) not in seen:
             seen.add(side)

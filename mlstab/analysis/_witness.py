@@ -70,7 +70,8 @@ def member_roots(problem: Problem, point: Point) -> list[acb]:
     rough = dict(enumerate(middle(problem.box[problem.m + 1 :]), start=problem.m + 1))
     member = fmpq_poly([constant(fix(c, rough)) for c in problem.member(point)])
     with ctx.workprec(_PRECISION):
-        return [root for root, count in member.complex_roots() for _ in range(count)] if member.degree() > 0 else []
+        found: list[Any] = member.complex_roots() if member.degree() > 0 else []
+    return [root for root, count in found for _ in range(count)]
 
 
 def proved_roots(problem: Problem, parameters: Box) -> list[acb]:

@@ -297,7 +297,7 @@ def to_half_plane(member: list[Any], kind: str, a: Fraction) -> list[Any]:
     """A polynomial that is Hurwitz with its full degree exactly when the member is stable in the region."""
     if kind == "damping":
         # f(s*w) = A + B*w, where w^2 = 2*c*w - c. Its product with its conjugate has both edges of the sector turned.
-        c, power, first, second = 1 - a * a, (Fraction(1), Fraction(0)), [], []
+        c, power, first, second = 1 - a * a, (Fraction(1), Fraction(0)), list[Any](), list[Any]()
         for x in member:
             first, second = [*first, x * power[0]], [*second, x * power[1]]
             power = -c * power[1], power[0] + 2 * c * power[1]
@@ -332,7 +332,7 @@ def is_stable(family: Family, point: list[Fraction]) -> bool:
 def guards(family: Family) -> list[Poly]:
     """The polynomials of condition 2."""
     n, last = degree(family.f, -1), len(family.box)
-    real = [s for kind, a in family.region for s in {"decay": [-a], "damping": [0], "radius": [a, -a]}[kind]]
+    real = [s for kind, a in family.region for s in {"decay": [-a], "damping": [0 * a], "radius": [a, -a]}[kind]]
     values = [substitute(family.f, last, [[s**k] for k in range(n + 1)]) for s in real]
     return [*family.denominators, coefficient(family.f, n), *values]
 

@@ -34,7 +34,9 @@ def _family(options: argparse.Namespace) -> Family:
     """Flags add to a file, and replace what it says."""
     problem, parameters = options.problem, _pairs(options.parameter, "-p")
     region = options.region if "=" not in (options.region or "") else _pairs(options.region.split(","), "--region")
-    changes = {key: x for key, x in (("region", region), ("variable", options.variable)) if x is not None}
+    changes: dict[str, Any] = {
+        key: x for key, x in (("region", region), ("variable", options.variable)) if x is not None
+    }
     looks_like_path = problem.lower().endswith(".toml") or (not parameters and not re.search(r"[+*^=(²]", problem))
     if os.path.exists(problem) or looks_like_path:
         return load_with(problem, changes, parameters)

@@ -92,7 +92,7 @@ def own_variable(value: Any) -> str | None:
     """The variable that a SymPy polynomial or transfer function carries."""
     if not _from("sympy", value):
         return None
-    own = [value.var] if hasattr(value, "var") else getattr(value, "gens", ())
+    own = [value.var] if hasattr(value, "var") else list(getattr(value, "gens", ()))
     return str(own[0]) if len(own) == 1 else None
 
 
@@ -157,7 +157,9 @@ def polynomial_text(coefficients: Sequence[str], variable: str) -> str:
 
 def _state_space(system: Any, key: str) -> tuple[list[fmpq], list[fmpq]]:
     def rational(block: Any) -> fmpq_mat:
-        return fmpq_mat(*block.shape, [exact(Fraction(text_of(x, key))) for x in np.asarray(block).flat])
+        return fmpq_mat(
+            block.shape[0], block.shape[1], [exact(Fraction(text_of(x, key))) for x in np.asarray(block).flat]
+        )
 
     if math.prod(system.A.shape) > MOST_DEGREE**2:
         raise at_key(key, f"the number of states passes the limit of {MOST_DEGREE} on the degree")

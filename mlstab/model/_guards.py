@@ -27,7 +27,7 @@ def zero_in_box(problem: Problem, p: Poly, reason: str, deadline: Deadline, or_p
     With `or_past`, a member that fails on the far side of the zero is preferred, since it convinces more.
     """
     if p.is_zero():
-        return Failure(tuple((simplest(*interval),) * 2 for interval in problem.inner), reason)  # type: ignore[misc]
+        return Failure(tuple((simplest(*interval),) * 2 for interval in problem.inner), reason)
     if keeps_sign(p, problem.box):
         return None
     centre = _full(problem, tuple(simplest((3 * lo + hi) / 4, (lo + 3 * hi) / 4) for lo, hi in problem.inner))

@@ -91,7 +91,7 @@ def read_range(written: Written, key: str) -> Range | str:
     """The range, or the text of its value if it has no width."""
     if isinstance(written, str):
         return written
-    table = written if isinstance(written, dict) else {"range": written}
+    table: dict[str, Any] = written if isinstance(written, dict) else {"range": written}
     if "range" in table:
         texts = table["range"]
     else:

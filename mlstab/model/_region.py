@@ -24,11 +24,10 @@ class Boundary:
 
     def quadratic(self) -> tuple[fmpq_poly, fmpq_poly]:
         """b and c, as polynomials in x."""
-        a = self.value
-        b, c = {"decay": ([2 * a], [a * a, 1]), "damping": ([0, 2 * a], [0, 0, 1]), "radius": ([0, 1], [a * a])}[
+        a, x = self.value, fmpq_poly([0, 1])
+        return {"decay": (2 * a * x**0, a * a + x), "damping": (2 * a * x, x * x), "radius": (x, a * a * x**0)}[
             self.kind
         ]
-        return fmpq_poly(b), fmpq_poly(c)
 
     @property
     def real_points(self) -> list[fmpq]:

@@ -4,7 +4,9 @@ import operator
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from flint import fmpq, fmpq_poly
+from flint import arb, ctx, fmpq, fmpq_poly
+
+_SHORT = 24
 
 
 def routh(
@@ -30,8 +32,16 @@ def routh(
     return True
 
 
+def _ball_sign(x: arb) -> int | None:
+    return 1 if x > 0 else -1 if x < 0 else None
+
+
 def is_hurwitz(coefficients: Sequence[fmpq]) -> bool:
     if coefficients[-1] == 0:
         return False
+    if len(coefficients) > _SHORT:  # the exact table's numbers grow long, and balls are as rigorous where they decide
+        with ctx.workprec(64 + 8 * len(coefficients)):
+            if (answer := routh(list(map(arb, coefficients)), _ball_sign, operator.truediv)) is not None:
+                return answer
     whole = fmpq_poly(list(coefficients)).numer()
     return bool(routh((whole // whole.content()).coeffs(), lambda c: (c > 0) - (c < 0), operator.floordiv))

@@ -66,7 +66,7 @@ class Polytopes:
         return all(is_hurwitz(interleave(*pair)) for pair in product(*self._exact()))
 
     def reduce(self, propositions: Iterable[int] = (2, 1, 3)) -> "Polytopes":
-        """Fewer vertices with the same verdict, by the propositions in this order. Each drop rests on exact evidence."""
+        """Fewer vertices with the same verdict, by these propositions in turn. Each drop has exact evidence."""
         parts = self._exact()
         for number in propositions:
             if number not in (1, 2, 3):
@@ -96,7 +96,7 @@ def is_uncoupled(family: Family) -> bool:
 
 
 def overbound(family: Family) -> Family:
-    """The least uncoupled family that holds this one, in the half plane. A shared q has a copy q_odd in the odd part."""
+    """The least uncoupled family that holds this one, in the half plane. A shared q is q_odd in the odd part."""
     return _sufficient.overbound(family, only_boundary(family))
 
 

@@ -55,7 +55,8 @@ def _zoom(ax: Any, problem: Problem, centre: Point, plane: tuple[int, int]) -> N
     at = ax.transLimits.transform([float(centre[v]) for v in plane])
     inset = ax.inset_axes([0.64 if at[0] < 0.5 else 0.16, 0.62 if at[1] < 0.5 else 0.18, 0.24, 0.24])
     failing = _exact_grid(problem, centre, plane, 2 * reach, 61, Deadline())
-    _fill(inset, *(np.linspace(-half, half, len(failing)) for half in halves), failing - 0.5)
+    x, y = (np.linspace(-half, half, len(failing)) for half in halves)
+    _fill(inset, x, y, failing - 0.5)
     inset.plot([0], [0], "X", color=RED, mec="white", markersize=7)
     inset.set_title("offsets from the witness", fontsize=7)
     for half, axis in zip(halves, (inset.xaxis, inset.yaxis), strict=True):

@@ -104,7 +104,7 @@ def _nearest_frequency(hunt: Hunt, points: Array) -> float:
 
 
 def values(family: Family, frequency: float | None = None, *, ax: Any = None) -> Any:
-    """The value set at a frequency on the boundary, with the hull of its corners. For a disc, the frequency is an angle."""
+    """The value set at a frequency, with the hull of its corners. For a disc, the frequency is an angle."""
     from scipy.spatial import ConvexHull, QhullError
 
     if frequency is not None and not math.isfinite(frequency):

@@ -22,7 +22,9 @@ _MOST_IN_TASK = 20_000
 class Test(Protocol):
     """A way to discard cells of one frame."""
 
-    batch: int
+    @property
+    def batch(self) -> int:
+        """How many cells one step should take."""
 
     def step(self, cells: "Cells") -> tuple[list["Cells"], float]:
         """What is left of the cells, and the cost."""

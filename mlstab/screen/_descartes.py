@@ -25,7 +25,7 @@ def phase_polynomials(problem: Problem, boundary: Boundary) -> dict[str, Poly]:
 
 
 def no_sign_change(test: Poly, m: int, box: Box, deadline: Deadline, cells: int) -> bool:
-    """True proves that the polynomial is positive for x > 0: no coefficient is ever below 0, and one is always above."""
+    """True proves it positive for x > 0: no coefficient is ever below 0, and one is always above."""
     parts = [c for c in coefficients(test, m) if not c.is_zero()]
     if any(c(*point) < 0 for c in parts for point in (middle(box), *zip(*box, strict=True))):
         return False

@@ -67,7 +67,7 @@ class Exclusion:
         return Hull(self.model.basis, self._hull_degrees)
 
     @property
-    def batch(self) -> int:  # type: ignore[override]
+    def batch(self) -> int:
         return max(100_000 // (self.model.basis.size + min(self.points, _SMALL_HULL)), 1)
 
     def start(self) -> Cells:
@@ -110,7 +110,7 @@ class Exclusion:
             return bool((_by_hull(self.hull, local, noise, whitening(local[:, :, 1:], noise))[1] > 0).all())
 
     def _blame(self, sizes: Array, deficit: Array, rounding: Array) -> Array:
-        """By variable: how much halving it would help. A linear term matters only through the rounding that it brings."""
+        """By variable: how much halving it would help. A linear term matters only through its rounding."""
         exponents, noisy = self.model.basis.exponents, deficit < 4 * rounding
         blame = (sizes * (self._nonlinear | noisy[:, None])) @ exponents * (not self.undivided)
         motion = sizes @ exponents[:, self.y] + 1e-300

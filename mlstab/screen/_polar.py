@@ -1,17 +1,18 @@
-"""Zero exclusion for a loop of many small blocks: f = P + R, where no two factors share a parameter.
+"""Zero exclusion for a loop of many small blocks: f = P + R, where no two blocks share a parameter.
 
 f vanishes where log P - log R is an odd multiple of pi*j. Logarithms of independent factors add, so in their plane
 each block is looked at alone, and the work grows with the number of blocks and not with the corners of the box.
 """
 
 import math
-from itertools import product
+from itertools import pairwise, product
+from typing import NamedTuple
 
 import numpy as np
 from flint import fmpq, fmpq_poly
 
 from mlstab_solvers._clock import Deadline
-from mlstab_solvers._exact import Array, Poly, coefficients, degrees, move, ring
+from mlstab_solvers._exact import Array, Poly, coefficients, degrees, distinct, log2, move, ring
 from mlstab_solvers._taylor import Model, bisect, mid_rad
 
 from ..model._problem import Problem
@@ -20,136 +21,168 @@ from ..model._remainder import central_member, root_size
 from ._logarithm import ERROR, logarithm
 from ._separate import separate
 
-_FEWEST_BLOCKS = 4
-_MOST_PIECES = 400_000
+_FEWEST_FACTORS = 4
+_BATCH = 20_000
+_TINY = 2.0**-500
 
 
-def _blocks(problem: Problem) -> list[tuple[Poly, int, list[int]]] | None:
-    """Each factor with its sign in the logarithm, and its parameters."""
+class _Block(NamedTuple):
+    factor: Poly
+    power: int  # negative in R
+    variables: list[int]
+
+
+def _blocks(problem: Problem) -> list[_Block] | None:
     blocks = [
-        (p, sign, [v for v, degree in enumerate(degrees(p)) if degree and v != problem.m])
+        _Block(p, sign * factors.count(p), [v for v, degree in enumerate(degrees(p)) if degree and v != problem.m])
         for factors, sign in zip(problem.products, (1, -1), strict=False)
-        for p in factors
+        for p in distinct(factors)
     ]
-    own = [v for _, _, variables in blocks for v in variables]
-    small = all(len(variables) <= 2 and not p.is_zero() for p, _, variables in blocks)
-    many = sum(bool(variables) for _, _, variables in blocks) >= _FEWEST_BLOCKS
+    own = [v for block in blocks for v in block.variables]
+    small = all(len(block.variables) <= 2 and not block.factor.is_zero() for block in blocks)
+    many = sum(abs(block.power) for block in blocks if block.variables) >= _FEWEST_FACTORS
     return blocks if small and many and len(own) == len(set(own)) else None
 
 
-def _on_axis(
-    problem: Problem, boundary: Boundary, blocks: list[tuple[Poly, int, list[int]]]
-) -> tuple[list[Poly], list[int]]:
-    """Real and imaginary parts of the blocks in (u, v, y), where s = j*unit*y/(1 - y) after the map to the half plane."""
-    u, v, y = ring(3).gens()
-    shifted = central_member(problem).coeffs() or [fmpq(1)]
-    unit = fmpq(2) ** root_size(fmpq_poly(boundary.to_half_plane(shifted)))
-    parts, signs, excess = [], [], 0
-    for p, sign, variables in blocks:
-        ranges = [problem.box[w] for w in variables] + [(fmpq(-1), fmpq(1))] * 2
-        images = [(lo + hi + (hi - lo) * x) / 2 for (lo, hi), x in zip(ranges, (u, v), strict=False)]
+def _on_axis(problem: Problem, boundary: Boundary, blocks: list[_Block]) -> tuple[Model, Array]:
+    """The blocks' real and imaginary parts in (u, v, y), where s = j*unit*y/(1 - y) in the half plane, and powers."""
+    (u, v, y), cube = ring(3).gens(), (fmpq(-1), fmpq(1))
+    unit = fmpq(2) ** root_size(fmpq_poly(boundary.to_half_plane(central_member(problem).coeffs() or [fmpq(1)])))
+    parts, excess = list[Poly](), 0
+    for p, power, variables in blocks:
+        ranges = [problem.box[w] for w in variables] + [cube] * 2
+        images = [
+            (lo + hi + (hi - lo) * (x if hi > 0 else -x)) / 2 for (lo, hi), x in zip(ranges, (u, v), strict=False)
+        ]
         local = move(p, 3, {problem.m: 2} | {w: i for i, w in enumerate(variables)}).compose(*images, y)
         mapped, pair = boundary.to_half_plane(coefficients(local, 2)), [0 * y, 0 * y]
         for k, c in enumerate(mapped):
             pair[k % 2] += (-1) ** (k // 2) * c * (unit * y) ** k * (1 - y) ** (len(mapped) - 1 - k)
-        parts, signs, excess = parts + pair, [*signs, sign], excess + sign * (len(mapped) - 1)
-    # Each block was multiplied by a power of the map's denominator. This evens that out between P and R.
-    denominator = [y - 1, unit * y] if boundary.kind == "radius" else [1 - y, 0 * y]
-    return parts + denominator, [*signs, -excess]
+        parts, excess = parts + pair, excess + power * (len(mapped) - 1)
+    # Each block was multiplied by a power of the map's denominator. One more block evens that out between P and R.
+    powers = [block.power for block in blocks]
+    if excess:
+        parts, powers = parts + ([y - 1, unit * y] if boundary.kind == "radius" else [1 - y, 0 * y]), [*powers, -excess]
+    return Model(parts, (cube, cube, (fmpq(0), fmpq(1)))), np.array(powers)
 
 
-def proves(problem: Problem, boundary: Boundary, deadline: Deadline) -> bool:
-    """True proves that F has no zero."""
-    if boundary.kind == "damping" or (blocks := _blocks(problem)) is None:
-        return False
-    parts, powers = _on_axis(problem, boundary, blocks)
-    model = Model(parts, ((fmpq(-1), fmpq(1)), (fmpq(-1), fmpq(1)), (fmpq(0), fmpq(1))))
-    dimension = max(len(variables) for _, _, variables in blocks)
-    lo, hi, pieces = np.linspace(-1, 1, 33)[:-1, None], np.linspace(-1, 1, 33)[1:, None], 4
-    for _ in range(40):
+class _Pieces:
+    """Arrays [band of y, piece of a block's parameters, block]. On a piece, with g0 the block's central value,
+
+    power * log g = `logs` + `slopes` . (u, v, y) + a rest of modulus at most `rest`, wherever `ratio` < 1.
+    """
+
+    def __init__(self, model: Model, powers: Array, lo: Array, hi: Array, cuts: list[Array]) -> None:
+        ends = np.array(list(product(*(pairwise(along.tolist()) for along in cuts))))
+        grid, widths = mid_rad(ends[:, :, 0], ends[:, :, 1])
+        mid, rad = (np.repeat(column, len(grid), axis=0) for column in mid_rad(lo, hi))
+        widths = np.tile(widths, (len(lo), 1))
+        local, noise = model.expand(np.hstack([np.tile(grid, (len(lo), 1)), mid]), np.hstack([widths, rad]))
+        # The two parts of a block get one scale, that of the larger. A part that is zero has none of its own.
+        scales = np.where(model.values.any(axis=1), model.scales, -(10**7)).reshape(-1, 2)
+        factors = np.ldexp(1.0, np.maximum(scales - scales.max(axis=1, keepdims=True), -1200))
+        shape = (len(lo), len(grid), len(powers), 2)
+        local = local.reshape(*shape, -1) * factors[:, :, None]
+        g, error = local[..., 0, :] + 1j * local[..., 1, :], (noise.reshape(shape) * factors).sum(axis=3) + _TINY
+        self.powers, self.offset = powers, float(powers @ scales.max(axis=1)) * math.log(2)
+        self.slack = np.abs(powers).sum() * ERROR * (4 + len(powers) / 10) + abs(self.offset) * 1e-15
+        self.size, self.reach = np.abs(g[..., 0]), np.abs(g[..., 1:]).sum(axis=3) + 2 * error
+        self.ratio, linear, logs = self.reach / self.size, g[..., model.basis.linear], logarithm(g[..., 0])
+        # Any branch is sound, since every odd multiple of pi within reach is tried. The nearest keeps a block together.
+        self.logs = (logs - 2j * np.pi * np.round((logs.imag - logs.imag[:, :1]) / (2 * np.pi))) * powers
+        self.slopes = linear / g[..., :1] * powers[:, None]
+        curved = self.ratio - np.abs(linear).sum(axis=3) / self.size
+        self.rest = (curved + self.ratio**2 / (2 * (1 - self.ratio))) * np.abs(powers)
+
+    def moduli_differ(self) -> Array:
+        """The bands on which |P| > |R| or |P| < |R|. This also serves where a block may vanish."""
+        most, gap = logarithm(self.size + self.reach + 0j).real.max(axis=1), self.size - self.reach
+        least = np.where(gap > _TINY, logarithm(gap + 0j).real, -np.inf).min(axis=1)
+        lower, upper = (np.where(self.powers > 0, a, b) * self.powers for a, b in ((least, most), (most, least)))
+        return (lower.sum(axis=1) + self.offset > self.slack) | (upper.sum(axis=1) + self.offset < -self.slack)
+
+    def targets(self, bands: Array) -> tuple[Array, Array]:
+        """Each band with each odd multiple of pi that its phase may reach."""
+        phases, spread = self.logs[bands].imag, np.abs(self.slopes[bands]).sum(axis=3) + self.rest[bands]
+        lowest = ((phases - spread).min(axis=1).sum(axis=1) - self.slack) / np.pi
+        highest = ((phases + spread).max(axis=1).sum(axis=1) + self.slack) / np.pi
+        ranges = zip(bands, np.ceil(lowest).astype(int), np.floor(highest).astype(int), strict=True)
+        found = np.array([(band, k) for band, a, b in ranges for k in range(a, b + 1) if k % 2], dtype=int).reshape(
+            -1, 2
+        )
+        return found[:, 0], found[:, 1] * np.pi
+
+    def clearance(self, bands: Array, phases: Array) -> Array:
+        """Above 0 proves that the sum of the logarithms misses the phase, at modulus 1, on the band."""
+        shifts = self.offset - 1j * phases
+
+        def support(d: Array, live: Array) -> tuple[Array, Array]:
+            turn, at, rows = (d[:, 0] - 1j * d[:, 1])[:, None, None], bands[live], np.arange(len(live))
+            along = (turn[..., None] * self.slopes[at]).real
+            heights = (turn * self.logs[at]).real - np.abs(along[..., :2]).sum(axis=3) - self.rest[at] * np.abs(turn)
+            # All blocks share y. The least sum is concave in y, so it is least at one end of the band.
+            ends = np.stack([heights - along[..., 2], heights + along[..., 2]])
+            totals = ends.min(axis=2).sum(axis=2)
+            end = totals.argmin(axis=0)
+            chosen = (at[:, None], ends[end, rows].argmin(axis=1), np.arange(len(self.powers)))
+            moves = -np.sign(along[rows[:, None], *chosen[1:]])
+            moves[..., 2] = 2 * end[:, None] - 1
+            point = (self.logs[chosen] + (moves * self.slopes[chosen]).sum(axis=2)).sum(axis=1) + shifts[live]
+            bound = totals[end, rows] + (turn[:, 0, 0] * shifts[live]).real - 2 * self.slack * np.abs(turn[:, 0, 0])
+            return bound, np.stack([point.real, point.imag], axis=1)
+
+        inside, white = self.logs[bands].mean(axis=1).sum(axis=1) + shifts, np.tile(np.eye(2), (len(bands), 1, 1))
+        return separate(support, np.stack([inside.real, inside.imag], axis=1), white, 16)[1]
+
+
+def _cuts(problem: Problem, blocks: list[_Block], slot: int, count: int) -> Array:
+    """The ends of the pieces of u or v. They crowd towards 0 as the widest range needs, and meet without a gap."""
+    ranges = [problem.box[block.variables[slot]] for block in blocks if len(block.variables) > slot]
+    if not ranges:
+        return np.array([-1.0, 1.0])
+    folds = max([min(abs(log2(hi / lo)), 40) * 0.7 for lo, hi in ranges if lo * hi > 0] + [0.1])
+    cuts = 2 * np.expm1(np.linspace(0, folds, count * math.ceil(folds) + 1)) / math.expm1(folds) - 1
+    return np.concatenate([[-1], np.clip(np.sort(cuts[1:-1]), -1, 1), [1]])
+
+
+def _test(pieces: _Pieces) -> tuple[Array, Array, bool]:
+    """The bands that are left; how much their u, v and y move the logarithms; whether refining is hopeless."""
+    left, smooth = ~pieces.moduli_differ(), (pieces.ratio < 0.5).all(axis=(1, 2))
+    bands, phases = pieces.targets(np.flatnonzero(left & smooth))
+    clearance = pieces.clearance(bands, phases) if len(bands) else np.zeros(0)
+    left &= ~smooth
+    left[failed := bands[~(clearance > 0)]] = True
+    motion = np.minimum(np.nan_to_num(np.abs(pieces.slopes[left])), 10).max(axis=1).sum(axis=1)
+    # Finer pieces and bands gain at most about this much. A larger deficit lies in the hull itself.
+    gain = (pieces.rest[failed] + np.abs(pieces.slopes[failed, ..., 2])).max(axis=1).sum(axis=1)
+    return left, motion, bool((-clearance[~(clearance > 0)] > 3 * gain).any())
+
+
+def in_blocks(problem: Problem, boundary: Boundary) -> bool:
+    return boundary.kind != "damping" and _blocks(problem) is not None
+
+
+def proves(problem: Problem, boundary: Boundary, deadline: Deadline, most: float) -> bool:
+    """True proves that F has no zero. It gives up after `most` pieces."""
+    blocks = _blocks(problem)
+    assert blocks and boundary.kind != "damping"
+    model, powers = _on_axis(problem, boundary, blocks)
+    waiting = [(np.linspace(-1, 1, 33)[:-1, None], np.linspace(-1, 1, 33)[1:, None], 4)]
+    while waiting:
         deadline.check()
-        if len(lo) * pieces**dimension * len(powers) > _MOST_PIECES:
-            break
+        lo, hi, count = waiting.pop()
+        cuts = [_cuts(problem, blocks, slot, count) for slot in (0, 1)]
+        size = (len(cuts[0]) - 1) * (len(cuts[1]) - 1) * len(powers)
+        if len(lo) > (batch := max(_BATCH // size, 1)):
+            waiting.append((lo[batch:], hi[batch:], count))
+            lo, hi = lo[:batch], hi[:batch]
+        if (most := most - len(lo) * size - 1000) < 0 or size > 20 * _BATCH or (hi - lo).min() < 2.0**-45:
+            return False
         with np.errstate(all="ignore"):
-            clear, hopeless, coarse = _test(model, np.array(powers), lo, hi, pieces, dimension)
-        if clear.all() or hopeless:
-            return bool(clear.all())
-        lo, hi = lo[~clear], hi[~clear]
-        if coarse:
-            pieces *= 2
-        else:
-            lo, hi = bisect(lo, hi, np.zeros(len(lo), dtype=int))
-    return False
-
-
-def _test(model: Model, powers: Array, lo: Array, hi: Array, pieces: int, dimension: int) -> tuple[Array, bool, bool]:
-    """Which bands of y are clear; whether the sum's hull itself is in the way; whether the pieces are too coarse."""
-    centres = np.arange(1 - pieces, pieces, 2) / pieces
-    grid = np.array(list(product(centres, centres if dimension == 2 else [0.0])))
-    mid, rad = (np.repeat(column, len(grid), axis=0) for column in mid_rad(lo, hi))
-    widths = np.tile([1 / pieces, 1 / pieces if dimension == 2 else 1], (len(mid), 1))
-    local, noise = model.expand(np.hstack([np.tile(grid, (len(lo), 1)), mid]), np.hstack([widths, rad]))
-    # The two parts of a block get one scale, that of the larger. A part that is zero has none of its own.
-    scales = np.where(model.values.any(axis=1), model.scales, -(10**7)).reshape(-1, 2)
-    factors = np.ldexp(1.0, np.maximum(scales - scales.max(axis=1, keepdims=True), -1200))
-    shape = (len(lo), len(grid), len(powers), 2)
-    local = local.reshape(*shape, -1) * factors[:, :, None]
-    g, error = local[..., 0, :] + 1j * local[..., 1, :], (noise.reshape(shape) * factors).sum(axis=3) + 2.0**-500
-    size, reach = np.abs(g[..., 0]), (np.abs(g[..., 1:]).sum(axis=3) + 2 * error)
-    ratio, logs = reach / size, logarithm(g[..., 0])
-    offset = float(powers @ scales.max(axis=1)) * math.log(2)
-    slack = np.abs(powers).sum() * 4 * ERROR * (1 + len(powers) / 100) + abs(offset) * 1e-15
-
-    # First the moduli alone, which also serves where a block may vanish.
-    most = logarithm(size + reach + 0j).real.max(axis=1)
-    least = np.where(size - reach > 2.0**-500, logarithm(np.abs(size - reach) + 0j).real, -np.inf).min(axis=1)
-    up, down = powers > 0, powers < 0
-    clear = least[:, up] @ powers[up] + most[:, down] @ powers[down] + offset > slack
-    clear |= most[:, up] @ powers[up] + least[:, down] @ powers[down] + offset < -slack
-
-    # On a piece, log g = log g0 + (g - g0)/g0 + a rest of at most ratio^2/(2*(1 - ratio)).
-    slopes = g[..., model.basis.linear] / g[..., :1] * powers[:, None]
-    curved = (reach - np.abs(g[..., model.basis.linear]).sum(axis=3)) / size
-    rest = np.where(powers == 0, 0, (curved + ratio**2 / (2 * (1 - ratio))) * np.abs(powers))
-    smooth = np.flatnonzero(~clear & (ratio[:, :, powers != 0] < 0.5).all(axis=(1, 2)))
-    # Any branch is sound, since every odd multiple of pi within reach is tried. The nearest keeps a block together.
-    logs = np.nan_to_num((logs - 2j * np.pi * np.round((logs.imag - logs.imag[:, :1]) / (2 * np.pi))) * powers)
-    slopes, spread = np.nan_to_num(slopes), np.nan_to_num(np.abs(slopes).sum(axis=3) + rest)
-    lowest = ((logs.imag - spread).min(axis=1).sum(axis=1) - slack)[smooth]
-    highest = ((logs.imag + spread).max(axis=1).sum(axis=1) + slack)[smooth]
-    targets = [
-        (band, np.pi * k)
-        for band, a, b in zip(smooth, lowest, highest, strict=True)
-        for k in range(math.floor(a / np.pi), math.ceil(b / np.pi) + 1)
-        if k % 2 and a <= np.pi * k <= b
-    ]
-    clear[smooth] = True
-    if not targets:
-        return clear, False, not clear.all() and len(lo) > 4 * pieces
-    bands, shifts = np.array([band for band, _ in targets]), offset - 1j * np.array([angle for _, angle in targets])
-
-    def support(d: Array, live: Array) -> tuple[Array, Array]:
-        turn, at = (d[:, 0] - 1j * d[:, 1])[:, None, None], bands[live]
-        along = (turn[..., None] * slopes[at]).real
-        heights = (turn * logs[at]).real - np.abs(along[..., :2]).sum(axis=3) - rest[at] * np.abs(turn)
-        # All blocks share y. The least sum is concave in y, so it is least at one end of the band.
-        ends = np.stack([heights - along[..., 2], heights + along[..., 2]])
-        totals, rows = ends.min(axis=2).sum(axis=2), np.arange(len(live))
-        end = totals.argmin(axis=0)
-        chosen = (at[:, None], ends[end, rows].argmin(axis=1), np.arange(len(powers)))
-        moves = -np.sign(along[rows[:, None], *chosen[1:]])
-        moves[..., 2] = 2 * end[:, None] - 1
-        point = (logs[chosen] + (moves * slopes[chosen]).sum(axis=2)).sum(axis=1) + shifts[live]
-        bound = totals[end, rows] + (turn[:, 0, 0] * shifts[live]).real - 2 * slack * np.abs(turn[:, 0, 0])
-        return bound, np.stack([point.real, point.imag], axis=1)
-
-    inside = logs[bands].mean(axis=1).sum(axis=1) + shifts
-    bound = separate(support, np.stack([inside.real, inside.imag], axis=1), np.tile(np.eye(2), (len(bands), 1, 1)), 16)[
-        1
-    ]
-    failed = bands[~(bound > 0)]
-    clear[failed] = False
-    if not len(failed):
-        return clear, False, False
-    by_pieces, by_band = np.abs(slopes[failed, ..., :2]).sum(axis=3).max(), np.abs(slopes[failed, ..., 2]).max()
-    return clear, bool(rest[failed].max(axis=1).sum(axis=1).max() < 1e-11), bool(by_pieces > by_band)
+            left, motion, hopeless = _test(_Pieces(model, powers, lo, hi, cuts))
+        if hopeless:
+            return False
+        lo, hi, coarse = lo[left], hi[left], motion[:, :2].sum(axis=1) > 2 * motion[:, 2]
+        halves = bisect(lo[~coarse], hi[~coarse], np.zeros((~coarse).sum(), dtype=int))
+        waiting += [part for part in ((lo[coarse], hi[coarse], 2 * count), (*halves, count)) if len(part[0])]
+    return True

@@ -1,5 +1,6 @@
 """The screen: cheap tests first, then cells under a growing budget, until the walk would be cheaper."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import product
@@ -12,9 +13,10 @@ from mlstab_solvers._quadratic import is_convex
 from mlstab_solvers._run import Run
 
 from ..model._guards import zero_in_box
-from ..model._problem import ROOT, Failure
+from ..model._problem import ROOT, Failure, Problem
+from ..model._region import Boundary
 from ..model._remainder import Remainder
-from ..model._sides import FREE, HIGH, LOW, Side
+from ..model._sides import FREE, HIGH, LOW, Side, free_on
 from . import _polar
 from ._cells import Cells, advance
 from ._descartes import no_sign_change, phase_polynomials
@@ -47,18 +49,28 @@ def quick_tests(remainder: Remainder, deadline: Deadline) -> Screened | None:
             return Screened(f"uncoupled even and odd parts: {len(corners)} vertices")
         if unstable and (failure := problem.confirm(unstable[0])):
             return Screened("the vertices of uncoupled even and odd parts", failure)
-    if degree <= 4 and size <= 1000 and (determinant := remainder.determinant()) is not None:
-        # A zero of the determinant is a pair of roots that mirror each other in the boundary, so one is not inside.
-        if is_convex(determinant) or is_convex(-determinant):
-            failure = zero_in_box(problem, determinant, ROOT, deadline, or_past=True)
-            return Screened("the least value of the Hurwitz determinant", failure)
+    determinant = remainder.determinant() if degree <= 4 and size <= 1000 else None
+    if determinant is not None and (is_convex(determinant) or is_convex(-determinant)):
+        # At its zeros two roots mirror each other in the boundary, so one of them is not inside.
+        failure = zero_in_box(problem, determinant, ROOT, deadline, or_past=True)
+        return Screened("the least value of the Hurwitz determinant", failure)
     if size <= 40 and degree <= 10:
         for name, test in phase_polynomials(problem, boundary).items():
             if no_sign_change(test, problem.m, problem.box, deadline, cells=100):
                 return Screened(f"Descartes' rule on {name}")
-    if _polar.proves(problem, boundary, deadline):
-        return Screened("zero exclusion, block by block")
-    return None
+    return _by_blocks(problem, boundary, deadline) if _polar.in_blocks(problem, boundary) else None
+
+
+def _by_blocks(problem: Problem, boundary: Boundary, deadline: Deadline) -> Screened | None:
+    """A short try, then the hunt, and then for about as long as the cells would take."""
+    if not _polar.proves(problem, boundary, deadline, 50_000):
+        if failure := Hunt(problem).search(np.zeros((0, problem.m)), 5000, deadline):
+            return Screened("the hunt", failure)
+        if not _polar.proves(
+            problem, boundary, deadline, min(2000 * 3 ** len(problem.used) + 1000 * len(problem.f), 3e7)
+        ):
+            return None
+    return Screened("zero exclusion, block by block")
 
 
 def subdivide(remainder: Remainder, coupling: Callable[[], Array], run: Run, for_verdict: bool = True) -> Screened:
@@ -86,7 +98,9 @@ def subdivide(remainder: Remainder, coupling: Callable[[], Array], run: Run, for
         if not (signed := advance(signed, budget * (0.25 if share == 1 else 1), run)):
             return Screened("zero exclusion and the sign rule")
         sides = _sides_met(signed, coupling())
-        if all(cells.stuck for cells in signed) or (sides is not None and sum(map(_cost, sides)) < spent):
+        if all(cells.stuck for cells in signed) or (
+            sides is not None and sum(_cost(side, problem) for side in sides) < spent
+        ):
             failure = hunt.search(_hints(signed, remainder), 5000, run.deadline) if hunt and spent > hunted else None
             return Screened("the hunt", failure) if failure else Screened(sides=sides)
         run.report(f"{min(count, sum(map(len, signed))):,} cells of the screen")
@@ -95,7 +109,8 @@ def subdivide(remainder: Remainder, coupling: Callable[[], Array], run: Run, for
 
 def _sign_rule(cells: Cells, remainder: Remainder, coupled: Array, signs: bool) -> Cells:
     assert isinstance(cells.test, Exclusion)
-    return SignRule(cells.test, coupled, signs).start(*cells.columns, remainder.box, remainder.problem.used)
+    lo, hi = cells.columns
+    return SignRule(cells.test, coupled, signs).start(lo, hi, remainder.box, remainder.problem.used)
 
 
 def _hints(left: list[Cells], remainder: Remainder) -> Array:
@@ -125,6 +140,10 @@ def _sides_met(left: list[Cells], coupled: Array) -> list[Side] | None:
     return sorted(map(tuple, sides.tolist()), key=lambda side: side.count(FREE))
 
 
-def _cost(side: Side) -> float:
+def _cost(side: Side, problem: Problem) -> float:
     """About the microseconds that the walk takes."""
-    return 1000.0 if side.count(FREE) <= 2 else 8000.0 * 2 ** side.count(FREE)
+    powers = [problem.degrees[i] for i in free_on(side)]
+    closed_form = len(powers) <= 2 and sum(powers) == len(powers)
+    return (1000.0 if closed_form else 4000.0 * math.prod(1 + d for d in powers)) * (
+        1 + (problem.degrees[problem.m] / 12) ** 3
+    )

@@ -37,7 +37,7 @@ class SignRule:
         return self.frame.model
 
     @property
-    def batch(self) -> int:  # type: ignore[override]
+    def batch(self) -> int:
         return max(100_000 // (self.model.basis.size * (self.frame.y + 3)), 1)
 
     @cached_property
@@ -73,7 +73,7 @@ class SignRule:
         a, b = cones[:, 0], cones[:, 1]
         along = np.stack([a + mid[:, -1:] * b, rad[:, -1:] * b], axis=1) @ shifted
         source, factor = (table[:count] for table in basis.derivatives)
-        rows = np.zeros((len(mid), 2 + count, 2, basis.size))
+        rows: Array = np.zeros((len(mid), 2 + count, 2, basis.size))
         rows[:, :2, 0] = shifted * scale[:, None]
         slopes = along.take(source, axis=2).transpose(0, 2, 1, 3)
         np.multiply(slopes, (factor * scale[:, None])[:, :, None], out=rows[:, 2:])
@@ -144,7 +144,7 @@ class SignRule:
         states[hi[:, :m] < 1] &= FREE | LOW
         states[(states == FREE) @ ~self.coupled] &= LOW | HIGH
         hi[:, :m][states == LOW], lo[:, :m][states == HIGH] = -1, 1
-        return Cells(self, (lo, hi, states, cones))[states.all(axis=1) & (lo <= hi).all(axis=1)]
+        return Cells(self, (lo, hi, states, cones))[np.flatnonzero(states.all(axis=1) & (lo <= hi).all(axis=1))]
 
 
 def _single(states: Array) -> Array:

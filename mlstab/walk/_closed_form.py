@@ -33,7 +33,7 @@ def closed_form(equations: SideEquations) -> Found | None:
     if equations.k == 0:
         return _solutions(equations, f[0][0].gcd(f[0][1]), [])
     if equations.k == 1:
-        # F0 + q*F1 = 0 makes F0 and F1 parallel. Where F1 = 0 too, the whole edge has the zero, and so have its corners.
+        # F0 + q*F1 = 0 makes F0 and F1 parallel. Where F1 = 0, the whole edge has the zero, and so have its corners.
         return _solutions(equations, _cross(f[0], f[1]), [(-_dot(f[0], f[1]), _dot(f[1], f[1]))])
     # (3.4a) and (3.5) give q1 and q2. Where F1 x F3 or F2 x F3 vanishes, the zeros run out to an edge.
     outer, inner, first, second = _cross(f[0], f[3]), _cross(f[1], f[2]), _cross(f[1], f[3]), _cross(f[2], f[3])

@@ -18,7 +18,7 @@ def obstructions(pair: Pair, i: int, j: int) -> tuple[Poly, Poly]:
 
 
 def coupling(pair: Pair, m: int, deadline: Deadline) -> Array:
-    """The adjacency matrix, with a true diagonal. A parameter of higher degree is coupled to every other that occurs."""
+    """The adjacency matrix, with a true diagonal. A parameter of higher degree is coupled to all that occur."""
     powers = joint_degrees(pair)
     # One value that is not zero shows that a polynomial is not, at far less cost than forming it.
     probe = [fmpq(int(x)) for x in np.random.default_rng(0).integers(2, 2**20, len(powers))]

@@ -8,11 +8,10 @@ from mlstab_solvers._clock import Deadline
 from mlstab_solvers._exact import overlap
 from mlstab_solvers._homotopy import Homotopy
 from mlstab_solvers._interval import IntervalNewton
-from mlstab_solvers._nlsat import Nlsat
+from mlstab_solvers._nlsat import HANGS_ON_CONSTANTS, Nlsat
 from mlstab_solvers._resultant import CONTINUUM, Resultant
 from mlstab_solvers._system import Found, Method, Root
 
-from mlstab_solvers._nlsat import HANGS_ON_CONSTANTS
 from ..model._remainder import Remainder
 from ..model._sides import Side, fixed_on
 from ._closed_form import closed_form

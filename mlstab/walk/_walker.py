@@ -12,11 +12,11 @@ from itertools import groupby, islice
 
 from mlstab_solvers._auto import EFFORTS
 from mlstab_solvers._exact import Box, Interval
+from mlstab_solvers._nlsat import HANGS_ON_CONSTANTS
 from mlstab_solvers._resultant import CONTINUUM
 from mlstab_solvers._run import Run
 from mlstab_solvers._system import Found, Root
 
-from mlstab_solvers._nlsat import HANGS_ON_CONSTANTS
 from ..model._remainder import Remainder
 from ..model._sides import FREE, Side, free_on, side_box
 from ._solving import solve_sides

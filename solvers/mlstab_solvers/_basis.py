@@ -98,7 +98,7 @@ class Basis:
         cells, polys, rows = len(mid), len(values), len(self._rows)
         binomials, gaps = _binomials(self.width)
         matrices = binomials * _powers(mid[:, self.dense], self.width)[:, gaps]
-        moving = [v for v, moves in enumerate(mid.any(axis=0).tolist()) if moves and v != self.dense]
+        moving = [v for v in np.flatnonzero(mid.any(axis=0)).tolist() if v != self.dense]
         if not moving:
             return (values.reshape(-1, self.width) @ matrices).reshape(cells, polys, self.size)
         # With the cells last, every step below copies and adds long runs of memory.

@@ -55,7 +55,7 @@ def combine(rows: Array, noise: Array, linear: Array, equations: Array | None = 
 def contract(found: Combinations, lo: Array, hi: Array) -> tuple[Array, Array, Array]:
     """Which cells have no solution, and narrower bounds [cell, unknown] for the solutions of the others."""
     count = 1 + lo.shape[1]
-    empty = (np.abs(found.centre[:, :count]) > found.spread[:, :count]).any(axis=1)
+    empty = np.asarray((np.abs(found.centre[:, :count]) > found.spread[:, :count]).any(axis=1))
     with np.errstate(all="ignore"):
         size = np.abs(found.pivots)
         at, reach = -found.centre[:, 1:count] / found.pivots, (found.spread[:, 1:count] - size) / size

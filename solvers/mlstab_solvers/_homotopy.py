@@ -33,7 +33,7 @@ class Homotopy:
 
     def solve_many(self, systems: Sequence[System], deadline: Deadline) -> list[Found]:
         """Systems of one shape share a generic system, from which each is reached by parameter homotopy."""
-        shapes, found = defaultdict(list), {}
+        shapes, found = defaultdict(list), dict[int, Found]()
         for k, system in enumerate(systems):
             if is_square(system.polys, system.unknowns):
                 shapes[tuple(tuple(degrees(p)) for p in system.polys)].append(k)

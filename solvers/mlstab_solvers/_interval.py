@@ -72,7 +72,7 @@ class _Search:
         """Boxes that hold all the frame's solutions: clusters of small cells, and blurred cells."""
         count, basis = self.system.unknowns, model.basis
         batch = max(200_000 // (basis.size * (count + 1)), 8)
-        stack, small, blurred = [model.cube()], [], []
+        stack, small, blurred = [model.cube()], list[tuple[Array, Array]](), list[tuple[Array, Array]]()
         while stack and len(small) + len(blurred) <= _MOST_SMALL:
             self.deadline.check()
             lo, hi = take(stack, batch)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from itertools import pairwise
 
-from flint import arb, arb_poly, ctx, fmpq, fmpq_poly, fmpz_poly
+from flint import arb_poly, ctx, fmpq, fmpq_poly, fmpz_poly
 
 from ._exact import Interval, ball, bounds, log2, outward
 
@@ -49,8 +49,7 @@ def real_roots(p: fmpq_poly, lo: fmpq, hi: fmpq) -> list[tuple[fmpq_poly, Interv
         return []
     # Factoring costs more than isolating, so it waits until there is a root.
     parts = [part for part, _ in p.factor_squarefree()[1] if isolate(part, lo, hi)]
-    found = [(g, at) for part in parts for g, _ in part.factor()[1] for at in isolate(g, lo, hi)]
-    return sorted(found, key=lambda root: root[1])
+    return [(g, at) for part in parts for g, _ in part.factor()[1] for at in isolate(g, lo, hi)]
 
 
 def all_real_roots(p: fmpq_poly) -> list[Interval]:
@@ -61,20 +60,24 @@ def all_real_roots(p: fmpq_poly) -> list[Interval]:
 
 
 def refine(p: fmpq_poly, interval: Interval, bits: int) -> Interval:
-    """Narrow an isolating interval of an irreducible `p` to a width below 2^-bits."""
-    lo, hi = interval
-    rising = p(hi) > 0
-    slope = p.derivative()
-    while lo != hi and log2(hi - lo) >= -bits:
-        cut = (lo + hi) / 2
-        value = p(cut)
-        lo, hi = (lo, cut) if (value > 0) == rising else (cut, hi)
-        with ctx.workprec(2 * max(-log2(hi - lo), 0) + 128 + 2 * p.degree()):
-            step = arb(value) / arb_poly(slope.coeffs())(ball((lo, hi)))
-        if step.is_finite():  # the interval Newton step, by the mean value theorem
-            least, most = bounds(step)
-            a, b = outward(cut - most, cut - least)
-            lo, hi = max(lo, a), min(hi, b)
+    """Narrow an isolating interval of an irreducible `p` to a width below 2^-bits, by Abbott's quadratic refinement.
+
+    The secant picks one of 2^gain equal parts. If the root is in it, the gain doubles, and else it halves.
+    """
+    (lo, hi), gain = interval, 2
+    at_lo, at_hi = p(lo), p(hi)
+    while lo != hi and (missing := log2(hi - lo) + bits + 1) > 0:
+        gain = min(gain, missing + 1)
+        step = (hi - lo) / 2**gain
+        a, b = abs(at_lo.p) * at_hi.q, abs(at_hi.p) * at_lo.q
+        start = lo + step * ((a << gain) // (a + b))
+        for cut in (start, start + step):
+            if lo < cut < hi:
+                value = p(cut)
+                lo, at_lo, hi, at_hi = (
+                    (cut, value, hi, at_hi) if (value > 0) == (at_lo > 0) else (lo, at_lo, cut, value)
+                )
+        gain = 2 * gain if hi - lo <= step else max(gain // 2, 1)
     return lo, hi
 
 

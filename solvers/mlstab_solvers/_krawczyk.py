@@ -49,7 +49,9 @@ def certify(system: System, box: Box) -> Box | None:
     while maps is not None:
         last, box = box, _image(maps, box)
         gained = any(4 * (hi - lo) < b - a for (lo, hi), (a, b) in zip(box, last, strict=True))
-        if not gained or all(log2(hi - lo) < log2(b - a) - system.bits for (lo, hi), (a, b) in zip(box, system.box)):
+        if not gained or all(
+            log2(hi - lo) < log2(b - a) - system.bits for (lo, hi), (a, b) in zip(box, system.box, strict=False)
+        ):
             break
         maps = _newton_map(system, box)
     return box
@@ -76,7 +78,7 @@ def locate(system: System, enclosure: Box, method: str) -> tuple[Root, ...] | No
     ends = {v: end for v, (lo, hi) in enumerate(enclosure) for end in system.box[v] if lo <= end <= hi}
     # The enclosure holds one solution only, so any solution that is found in it is that one.
     if all(fix(p, dict(enumerate(guess)) | ends).is_zero() for p in system.polys):
-        enclosure = tuple((ends.get(v, x),) * 2 for v, x in enumerate(guess))  # type: ignore[misc]
+        enclosure = tuple((ends.get(v, x),) * 2 for v, x in enumerate(guess))
     elif ends:
         if not _solves_on_bounds(system, enclosure, ends):
             return None

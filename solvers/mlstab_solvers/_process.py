@@ -78,7 +78,7 @@ class _Worker:
         _idle.append(self)
         if failed:
             raise answer
-        return answer  # type: ignore[no-any-return]
+        return answer
 
     def kill(self) -> None:
         with contextlib.suppress(OSError):

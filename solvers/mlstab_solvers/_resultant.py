@@ -43,7 +43,7 @@ class Resultant:
 
 def _solve(system: System, deadline: Deadline, allowance: float) -> Found:
     elimination, everything = _Elimination(system, deadline, allowance), list(range(system.unknowns))
-    roots, samples = [], []
+    roots, samples = list[Root](), list[Root]()
     for points in elimination.points(system.polys, [], everything):
         for root in points.roots[: 0 if points.sampled and samples else None]:
             found = Root(points.enclose(root, everything, system, system.bits), "resultant", not points.sampled)

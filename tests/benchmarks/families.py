@@ -13,7 +13,8 @@ def _cubic(m, first, depth):
     names, centre = [f"q{i + 1}" for i in range(m)], [first + Fraction(i, max(m, 10)) for i in range(m)]
     total, pairs = " + ".join(names), " + ".join(f"{a}*{b}" for a, b in combinations(names, 2))
     linear = " + ".join(f"({2 * c + 4})*{q}" for c, q in zip(centre, names, strict=True))
-    text = f"s^3 + ({total} + 1)*s^2 + ({total} + 3)*s + 2*({pairs}) + {linear} + ({3 - sum(c * c for c in centre) + depth})"
+    last = 3 - sum(c * c for c in centre) + depth
+    text = f"s^3 + ({total} + 1)*s^2 + ({total} + 3)*s + 2*({pairs}) + {linear} + ({last})"
     return text, dict.fromkeys(names, (0.6, 2.5))
 
 
@@ -47,7 +48,12 @@ def _spread(values):
 def loop(m):
     """Two interval systems in a loop. The size is a multiple of 4."""
     n, values, blocks = m // 4, {}, []
-    for letter, degree, root, gain in (("a", n, 1, 1), ("b", n, 3, 1), ("c", n - 1, 1, 1), ("d", n - 1, 4, 1)):
+    for letter, degree, root, gain in (
+        ("a", n, 1, 1),
+        ("b", n, 3, 1),
+        ("c", n - 1, 1, 1),
+        ("d", n - 1, 4, 8 * Fraction(3, 4) ** n),
+    ):
         values |= {f"{letter}{k}": gain * math.comb(degree, k) * root ** (degree - k) for k in range(n)}
         blocks.append(" + ".join([f"s^{n}"] * (degree == n) + [f"{letter}{k}*s^{k}" for k in range(n)]))
     return _near_margin(mlstab.Family("({})*({}) + ({})*({})".format(*blocks), _spread(values)))
@@ -78,13 +84,15 @@ def chain(m):
 
 def high_degree(n):
     """Two parameters."""
-    modes = "*".join(f"(s^2 + {k}/5*s + {k * k})" for k in range(2, n // 2 + 1))
+    poles, zeros = ("*".join(f"(s^2 + {k}/{d}*s + {k * k})" for k in range(2, n // 2 + 1)) for d in (5, 6))
     gain = round(0.99 / math.cos(math.pi / n) ** n, 4)
     return {
         "lags": mlstab.Family(f"(s + 1)^{n - 2}*(a*s + 1)*(b*s + 1) + {gain}", {"a": (0.5, 2), "b": (0.7, 1.6)}),
-        "light modes": mlstab.Family(
-            f"(s^2 + a*s + 1)*{modes} + a*b*(s + 1)^{n - 3}", {"a": (0.1, 1), "b": (0.001, 0.002)}
+        "light modes": mlstab.Family(f"(s^2 + a*s + 1)*{poles} + a*b*{zeros}", {"a": (0.1, 1), "b": (0.5, 0.9)}),
+        "a sampled delay": mlstab.Family(
+            f"z^{n} + a*z^{n // 2 + 1} + b*z^3 + a*b/2", dict.fromkeys("ab", (-0.3, 0.4)), region="schur"
         ),
+        "powers of 50": mlstab.Family(f"(s + a)^{n // 2}*(s + b)^{n // 2} + 1", {"a": (1, 2), "b": (1.1, 3)}),
     }
 
 

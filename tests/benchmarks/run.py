@@ -17,17 +17,17 @@ from pathlib import Path
 os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1")
 sys.path[0] = str(Path(__file__).resolve().parent.parent)
 
-import cases  # noqa: E402
-import mlstab  # noqa: E402
-from benchmarks import families, peers  # noqa: E402
-from mlstab.model._remainder import Remainder  # noqa: E402
-from mlstab.walk._coupling import coupling  # noqa: E402
-from mlstab.walk._equations import SideEquations  # noqa: E402
-from mlstab.walk._graph import clique_sides  # noqa: E402
-from mlstab_solvers._clock import Deadline, OutOfTime  # noqa: E402
-from mlstab_solvers._homotopy import Homotopy  # noqa: E402
-from mlstab_solvers._phcpy import Phcpy  # noqa: E402
-from mlstab_solvers._process import ProcessLost, apart  # noqa: E402
+import cases
+import mlstab
+from benchmarks import families, peers
+from mlstab.model._remainder import Remainder
+from mlstab.walk._coupling import coupling
+from mlstab.walk._equations import SideEquations
+from mlstab.walk._graph import clique_sides
+from mlstab_solvers._clock import Deadline, OutOfTime
+from mlstab_solvers._homotopy import Homotopy
+from mlstab_solvers._phcpy import Phcpy
+from mlstab_solvers._process import ProcessLost, apart
 
 LIMIT = 10.0
 
@@ -101,9 +101,8 @@ def ladder(options):
     print(f"\nGeometric mean: mlstab {ours:.3g} s")
     if options.peers:
         slow = [name for name, a, b in results if a > 3 * b + 0.1]
-        print(
-            f"The faster peer: {theirs:.3g} s, {theirs / ours:.0f} times as long. Over 3 times the peer plus 0.1 s: {slow or 'none'}"
-        )
+        print(f"The faster peer: {theirs:.3g} s, {theirs / ours:.0f} times as long")
+        print(f"Over 3 times the peer plus 0.1 s: {slow or 'none'}")
     if options.plot:
         plot(results, options.plot)
 
@@ -171,7 +170,7 @@ def solvers(options):
     names = ["hard/ball", "hard/generic_3", "hard/generic_4"]
     header("--solver", *names)
     for solver in ("auto", "interval", "resultant", "homotopy", "phcpy"):
-        found = [timed(lambda: mlstab.crossings(cases.load(name), solver=solver, timeout=120)) for name in names]  # noqa: B023
+        found = [timed(lambda: mlstab.crossings(cases.load(name), solver=solver, timeout=120)) for name in names]
         own = [
             result.complete and (solver == "auto" or {c.found_by for c in result.crossings} == {solver})
             for result, _ in found
@@ -186,8 +185,8 @@ def solvers(options):
             for side in clique_sides(coupling(pair, problem.m, Deadline()), problem.used)
         ]
         systems = [side.one_chart() for side in sides if side.k >= 2]
-        ours, our_time = timed(lambda: Homotopy().solve_many(systems, Deadline()))  # noqa: B023
-        theirs, their_time = timed(lambda: [Phcpy().solve(system, Deadline()) for system in systems])  # noqa: B023
+        ours, our_time = timed(lambda: Homotopy().solve_many(systems, Deadline()))
+        theirs, their_time = timed(lambda: [Phcpy().solve(system, Deadline()) for system in systems])
         algebra = sum(peers.msolve(system, 300) for system in systems) if peers.find_msolve() else "not installed"
         row(
             name,
@@ -206,7 +205,7 @@ def scale(options):
     runs = [
         [timed(lambda: subprocess.run([sys.executable, *c], check=True, capture_output=True), 1)[1] for c in commands]
         for _ in range(15)
-    ]  # noqa: B023
+    ]
     numpy, ours = map(statistics.median, zip(*runs, strict=True))
     row("`mlstab verify` as a process", ours, "`import numpy`", numpy, ours / numpy)
     with tempfile.TemporaryDirectory() as folder:
@@ -214,7 +213,7 @@ def scale(options):
             family.save(f"{folder}/high.toml")
             row(f"degree 100, {label}", verdict_seconds(f"{folder}/high.toml", "stable"), "", "", "")
     long = families.build(*families.LONG_JOB)
-    (one, first), (two, second) = (timed(lambda: mlstab.verify(long, workers=n), 1) for n in (1, 2))  # noqa: B023
+    (one, first), (two, second) = (timed(lambda: mlstab.verify(long, workers=n), 1) for n in (1, 2))
     assert one and two
     row("{}:{} with 2 workers".format(*families.LONG_JOB), second, "1 worker", first, second / first)
 

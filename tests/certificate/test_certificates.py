@@ -11,8 +11,8 @@ import pytest
 
 import cases
 import mlstab
-from mlstab.certificate import checker
 from mlstab.analysis._evidence import _no_zero
+from mlstab.certificate import checker
 from mlstab.model._remainder import Remainder
 from mlstab.model._sides import side_box, side_text
 from mlstab_solvers._run import Run

@@ -46,7 +46,8 @@ def grown(rng, depth):
     if not depth:
         return rng.choice(PIECES)
     sign = rng.choice("++--**//^")
-    return f"({grown(rng, depth - 1)}){sign}({rng.choice(['2', '-1', '0', '1/2']) if sign == '^' else grown(rng, rng.randrange(depth))})"
+    right = rng.choice(["2", "-1", "0", "1/2"]) if sign == "^" else grown(rng, rng.randrange(depth))
+    return f"({grown(rng, depth - 1)}){sign}({right})"
 
 
 def test_expressions():

@@ -83,6 +83,6 @@ def test_blocks_against_the_exact_margin(seed):
     found = mlstab.margin(mlstab.Family(sympy.expand(loop), box, region=region, variable="s"))
     family = mlstab.Family(loop, box, region=region, variable="s")
     boundary, scale = family._region.boundaries[0], exact(found.margin.upper)
-    assert _polar.proves(family._at_scale(scale * fmpq(1, 10)), boundary, Deadline())
+    assert _polar.proves(family._at_scale(scale * fmpq(1, 10)), boundary, Deadline(), 1e6)
     if found.frequency and 0.01 < found.frequency.value < 3.1:
-        assert not _polar.proves(family._at_scale(scale), boundary, Deadline())
+        assert not _polar.proves(family._at_scale(scale), boundary, Deadline(), 1e6)
