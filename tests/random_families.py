@@ -79,5 +79,6 @@ def island(seed):
         if rng.random() < 0.3:
             f *= s**2 + 2 * s + 3
         f = sympy.Poly(f, s)
-        f = (f.shift(a) if kind == "decay" else f.transform(sympy.Poly(s - a, s), sympy.Poly(s + a, s))).as_expr()
+        top, bottom = (s + a, 1) if kind == "decay" else (s - a, s + a)
+        f = f.transform(sympy.Poly(top, s), sympy.Poly(bottom, s)).as_expr()
     return Sample(f, box, region, "stable" if depth < 0 else "unstable")

@@ -47,6 +47,7 @@ class Search:
     bracket: Bracket
 
     def test(self, k: fmpq) -> bool:
+        self.run.report(self.run.left, so_far=self.bracket)
         decision = decide(self.problem_at(k), self.start, self.run)
         if decision.failure:
             self.sharpen(decision.failure, self.bracket)

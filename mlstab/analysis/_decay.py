@@ -117,7 +117,7 @@ def worst_decay(
         try:
             bracket = within_limit(_find, family, run, precision)
         except STOPS as error:
-            bracket = Bracket(reason=why_stopped(error, run))
+            bracket = replace(run.so_far or Bracket(), reason=why_stopped(error, run))
     lower, upper, disc = bracket.lower, bracket.upper, family._region.is_disc
     if disc:
         lower, upper = -(upper or fmpq(0)), None if lower is None else -lower

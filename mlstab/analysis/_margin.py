@@ -3,7 +3,7 @@
 import time
 from collections.abc import Mapping
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any
 
@@ -139,7 +139,7 @@ def margin(
         try:
             bracket = within_limit(find_margin, family, run, precision)
         except STOPS as error:
-            bracket = Bracket(lower=fmpq(0), reason=why_stopped(error, run))
+            bracket = replace(run.so_far or Bracket(lower=fmpq(0)), reason=why_stopped(error, run))
         failure, upper, lower = bracket.failure, bracket.upper, bracket.lower or fmpq(0)
         shares = (
             Descent(family, run.deadline).shares(failure, upper).tolist()

@@ -13,7 +13,7 @@ from mlstab_solvers._basis import TooLarge
 from mlstab_solvers._clock import Deadline, OutOfTime
 from mlstab_solvers._exact import height
 from mlstab_solvers._phcpy import find_python
-from mlstab_solvers._process import Processes, ProcessLost, apart
+from mlstab_solvers._process import Processes, ProcessLost, apart, tell
 from mlstab_solvers._run import Run
 from mlstab_solvers._system import TIME_UP
 
@@ -43,7 +43,7 @@ class _Bar:
         self._thread = threading.Thread(target=self._show, daemon=True)
         self._thread.start()
 
-    def update(self, left: str, done: float | None) -> None:
+    def update(self, left: str, done: float | None, _: Any) -> None:
         self._state = left, done
 
     def _show(self) -> None:
@@ -97,5 +97,7 @@ def within_limit(work: Callable[..., T], family: Family, run: Run, *options: Any
     if run.deadline.left < math.inf and run.executor is None:
         size = len(problem.f) * problem.degrees[problem.m] ** 2 * max(problem.degrees[: problem.m], default=1)
         if size > _LARGE or size * (1 + height([problem.f]) / 30) > _LARGE:
-            return apart(work, family, Run(run.deadline), *options, deadline=run.deadline)
+            return apart(
+                work, family, Run(run.deadline, progress=tell), *options, deadline=run.deadline, listen=run.report
+            )
     return work(family, run, *options)

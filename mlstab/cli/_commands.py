@@ -5,19 +5,34 @@ import io
 import json
 import os
 import re
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
 import mlstab
+from mlstab_solvers._clock import Deadline, OutOfTime
 
 from ..model._errors import InputError, brief, printable
+from ..model._expansion import READING
 from ..model._family import Family
 from ..model._file import load_with
 from ..model._toml import write_whole
 
 Outcome = tuple[str, int, str]  # standard output, the exit code, and a remark for standard error
+
+
+_READING_GRACE = 0.4  # so that even with no time, a small file is read and its errors are shown
+_UNKNOWN: dict[str, dict[str, Any]] = {
+    "verify": {"verdict": "undecided", "witness": None},
+    "margin": {"margin": {"value": None, "bounds": ["0", None]}, "witness": None, "frequency": None},
+    "crossings": {"crossings": [], "real_root": None, "degree_drop": None},
+}
+
+
+def _unread(options: argparse.Namespace) -> Outcome:
+    reason = "the time limit was reached while the model was being expanded. Left: all of the box"
+    answer = _UNKNOWN.get(options.command, {}) | {"complete": False, "reason": reason}
+    return (json.dumps(answer) if getattr(options, "json", False) else f"undecided: {reason}") + "\n", 3, ""
 
 
 def _pairs(items: list[str], flag: str) -> dict[str, str]:
@@ -117,19 +132,26 @@ def _plot(family: Family, options: argparse.Namespace) -> Outcome:
 
 
 def run(options: argparse.Namespace) -> Outcome:
-    began, command = time.monotonic(), options.command
+    command = options.command
     if command == "check":
         checked = mlstab.check(options.certificate, _family(options) if options.problem else None)
         return _shown(checked, options), 0 if checked else 1, ""
     _refuse_bad_targets(options)
-    family = _family(options)
+    deadline = Deadline(getattr(options, "timeout", None))
+    reading = READING.set(Deadline(deadline.left + _READING_GRACE))
+    try:
+        family = _family(options)
+    except OutOfTime:
+        return _unread(options)
+    finally:
+        READING.reset(reading)
     if command == "equations":
         system = mlstab.equations(family, options.side)
         return (repr(system) if options.format == "text" else getattr(system, options.format)()).rstrip() + "\n", 0, ""
     if command == "plot":
         return _plot(family, options)
     with _workers(options) as common:
-        common["timeout"] = options.timeout and max(options.timeout - (time.monotonic() - began), 0)
+        common["timeout"] = options.timeout and deadline.left
         if command == "verify":
             return _verify(family, options, common)
         common |= {key: getattr(options, key) for key in ("solver", "tolerance") if hasattr(options, key)}

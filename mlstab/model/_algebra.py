@@ -59,6 +59,7 @@ class Algebra:
     def evaluate(self, key: str, text: str, names: Mapping[str, Ratio]) -> Ratio:
         stack: list[Ratio] = []
         for step in parse(key, text, names):
+            self.expander.deadline.check()
             try:
                 stack.append(self._step(step, stack, names))
             except Refused as refusal:
@@ -88,7 +89,7 @@ class Algebra:
         return Ratio([[p]], [])
 
     def numerator(self, value: Ratio) -> Poly:
-        return self.reduce(self.expander.sum([self.expander.product(factors) for factors in value.above]))
+        return self.reduce(self.expander.sum_of_products(value.above))
 
     def denominator(self, value: Ratio) -> Poly:
         return self.reduce(self.expander.product(value.below or [self.one]))
@@ -207,5 +208,5 @@ class Algebra:
             parts = [part / common for part in parts]
             found.append(common)
             if not any(part.is_constant() for part in parts):
-                found.append(self.expander.sum([self.expander.product([part, part]) for part in parts]))
+                found.append(self.expander.sum_of_products([[part, part] for part in parts]))
         return [p for i, p in enumerate(found) if not p.is_constant() and p not in found[:i]]

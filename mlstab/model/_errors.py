@@ -31,7 +31,7 @@ def at_key(key: str, message: str) -> InputError:
 
 def printable(text: str) -> str:
     """Users' text without the characters that would steer a terminal."""
-    return "".join(c if c.isprintable() else " " if c.isspace() else "\ufffd" for c in text)
+    return "".join(c if c.isprintable() or c in "\u200c\u200d" else " " if c.isspace() else "\ufffd" for c in text)
 
 
 def brief(value: object) -> str:

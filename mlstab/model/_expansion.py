@@ -2,10 +2,15 @@
 
 import math
 from collections.abc import Sequence
+from contextvars import ContextVar
 
+from mlstab_solvers._clock import Deadline
 from mlstab_solvers._exact import Poly, degrees, height
 
 from ._errors import MOST_BITS, MOST_DEGREE, MOST_DIGITS, MOST_TERMS
+
+# The command line counts the time to read a model towards its time limit.
+READING: ContextVar[Deadline | None] = ContextVar("reading", default=None)
 
 
 class Refused(Exception):
@@ -26,18 +31,24 @@ class Expander:
     """Keeps count over one whole model, so that many expansions just under the limit do not add up."""
 
     def __init__(self) -> None:
-        self._spent = 0
+        self._spent, self.deadline = 0, READING.get() or Deadline()
 
     def allow(self, count: int, bytes_each: int = 0) -> None:
         self._spent += count
-        if count > MOST_TERMS or self._spent > 4 * MOST_TERMS or count * bytes_each > 150 * MOST_TERMS:
+        if count > MOST_TERMS or self._spent > 2 * MOST_TERMS or count * bytes_each > 150 * MOST_TERMS:
             raise Refused(f"the expansion passes the limit of {MOST_TERMS:,} terms, or their memory")
 
     def product(self, factors: Sequence[Poly]) -> Poly:
-        if len(factors) == 1:
-            return factors[0]
-        if math.prod(map(len, factors[:40])) > 500 or len(factors) > 8:
-            self._foresee(factors)
+        return self.sum_of_products([factors])
+
+    def sum_of_products(self, products: Sequence[Sequence[Poly]]) -> Poly:
+        for factors in products:
+            if len(factors) > 8 or (len(factors) > 1 and math.prod(map(len, factors)) > 500):
+                self._foresee(factors)
+        return self.sum([factors[0] if len(factors) == 1 else self._multiply(factors) for factors in products])
+
+    def _multiply(self, factors: Sequence[Poly]) -> Poly:
+        self.deadline.check()
         total = math.prod(factors[1:], start=factors[0])
         if total.total_degree() > MOST_DEGREE:
             check_degree(max(degrees(total)))

@@ -87,6 +87,7 @@ def _by_interpolation(matrix: Matrix, grid: list[tuple[int, int]], algebra: Alge
     numbers = fmpq_mat([[constant(a) for a in row] for row in matrix])
 
     def interpolate(values: dict[int, fmpq]) -> Poly:
+        algebra.expander.deadline.check()
         if len(values) == len(grid):
             for at, a in varying.items():
                 numbers[at] = constant(fix(a, values))

@@ -41,7 +41,9 @@ def decode(raw: bytes) -> str:
             raise InputError(f"the file is not text in {encoding}. Save it as UTF-8") from None
         warnings.warn("the file is not UTF-8, and was read as Windows-1252", InputWarning, stacklevel=4)
         text = raw.decode("cp1252", errors="replace")
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").rstrip("\0\x1a")
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").rstrip("\0\x1a")
+    fenced = re.fullmatch(r"(\s*)```\w*(\n.*\n)```\s*", text, re.DOTALL)  # pasted from a page, with its fence
+    return fenced[1] + fenced[2] if fenced else text
 
 
 def _repair(text: str) -> str:

@@ -16,13 +16,14 @@ import sys
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import Any, TypeVar
+from typing import Any, BinaryIO, TypeVar
 
 from ._clock import Deadline
 
 T = TypeVar("T")
+Listener = Callable[..., None]
 
-_GRACE = 0.5  # seconds in which work that watches the deadline itself can report what it has
+_GRACE = 0.35  # seconds in which work that watches the deadline itself can report what it has
 _INSIDE = "MLSTAB_WORKER"
 _ONE_THREAD = dict.fromkeys(["OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"], "1")
 _START = (
@@ -33,6 +34,24 @@ _START = (
 
 class ProcessLost(Exception):
     """A process ended without an answer."""
+
+
+class _News(tuple[Any, ...]):
+    """What a child tells before it answers."""
+
+
+_parent: list[BinaryIO] = []  # in a child, the pipe to its parent
+
+
+def _send(message: Any) -> None:
+    for pipe in _parent:
+        pipe.write(pickle.dumps(message))
+        pipe.flush()
+
+
+def tell(*news: Any) -> None:
+    """In a child, call the `listen` that its parent gave to `apart`."""
+    _send(_News(news))
 
 
 class _Worker:
@@ -53,19 +72,24 @@ class _Worker:
         self._ready = False
         _alive.add(self)
 
-    def _ask(self, message: Any) -> Any:
+    def _ask(self, message: Any, listen: Listener | None = None) -> Any:
         assert self.process.stdin and self.process.stdout
         self.process.stdin.write(pickle.dumps(message))
         self.process.stdin.flush()
-        return pickle.load(self.process.stdout)
+        while isinstance(reply := pickle.load(self.process.stdout), _News):
+            if listen:
+                listen(*reply)
+        return reply
 
-    def call(self, function: Callable[..., T], arguments: tuple[Any, ...], deadline: Deadline) -> T:
+    def call(
+        self, function: Callable[..., T], arguments: tuple[Any, ...], deadline: Deadline, listen: Listener | None = None
+    ) -> T:
         timer = threading.Timer(min(deadline.left + _GRACE, threading.TIMEOUT_MAX), self.kill)
         timer.daemon = True
         timer.start()
         try:
             self._ready = self._ready or self._ask(sys.path)
-            failed, answer = self._ask((function, arguments, deadline.left))
+            failed, answer = self._ask((function, arguments, deadline.left), listen)
         except (OSError, EOFError, pickle.UnpicklingError):
             self.close()
             deadline.check()
@@ -108,10 +132,10 @@ def _worker() -> _Worker:
     return _Worker()
 
 
-def apart(function: Callable[..., T], *arguments: Any, deadline: Deadline) -> T:
+def apart(function: Callable[..., T], *arguments: Any, deadline: Deadline, listen: Listener | None = None) -> T:
     """Call a module's function in another process, which is ended soon after the deadline."""
     deadline.check()
-    return _worker().call(function, arguments, deadline)
+    return _worker().call(function, arguments, deadline, listen)
 
 
 class Processes(ThreadPoolExecutor):
@@ -145,12 +169,11 @@ class Processes(ThreadPoolExecutor):
 
 def serve() -> None:
     """The child's side: answer calls until the pipe closes."""
-    answers = os.fdopen(os.dup(1), "wb")
+    _parent.append(os.fdopen(os.dup(1), "wb"))
     os.dup2(2, 1)  # whatever a library prints must stay out of the pipe
     reply: Any = True
     while True:
-        answers.write(pickle.dumps(reply))
-        answers.flush()
+        _send(reply)
         try:
             function, arguments, seconds = pickle.load(sys.stdin.buffer)
         except EOFError:

@@ -12,7 +12,7 @@ from ._clock import Deadline, OutOfTime
 from ._process import ProcessLost
 
 T = TypeVar("T")
-Progress = Callable[[str, float | None], None]  # what is being done, and the share of it that is done
+Progress = Callable[[str, float | None, Any], None]  # it gets what `report` does
 _AHEAD = 128
 _TRIES = 3
 
@@ -23,12 +23,13 @@ class Run:
     executor: Executor | None = None
     progress: Progress | None = None
     left: str = "all of the box"
+    so_far: Any = None  # a partial answer that holds, should the process be ended
 
-    def report(self, left: str, done: float | None = None) -> None:
+    def report(self, left: str, done: float | None = None, so_far: Any = None) -> None:
         """Record what is still to do, for the progress bar and for a time-out."""
-        self.left = left
+        self.left, self.so_far = left, so_far or self.so_far
         if self.progress:
-            self.progress(left, done)
+            self.progress(left, done, so_far)
 
     def map(self, function: Callable[..., T], tasks: Iterable[tuple[Any, ...]]) -> Generator[T, None, None]:
         """Each task's result, in order, so that no answer depends on the workers. Each task also gets the deadline.

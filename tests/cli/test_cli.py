@@ -90,6 +90,12 @@ def test_bad_input(run, arguments, words):
     assert (code, out) == (2, "") and words in err
 
 
+def test_the_time_limit_covers_reading_the_model(run, monkeypatch):
+    monkeypatch.setattr("mlstab.cli._commands._READING_GRACE", 0)
+    code, answer, _ = run("verify", LOOP, "--timeout", "0", "--json")
+    assert (code, answer["verdict"]) == (3, "undecided") and "expanded" in answer["reason"]
+
+
 def test_a_warning_stays_out_of_the_json(run):
     code, answer, err = run("verify", "s + k", "-p", "k=1:2", "-p", "spare=0:1", "--json")
     assert (code, answer["verdict"]) == (0, "stable") and "spare is unused" in err

@@ -49,6 +49,10 @@ def test_spellings(read, old, new):
     assert read(TEXT.replace(old, new)) == CLEAN
 
 
+def test_a_pasted_fence(read):
+    assert read(f"```toml\n{TEXT}```\n") == CLEAN
+
+
 def test_greek_keys_need_no_quotes(read):
     assert list(read('polynomial = "s + ζ₁ ω_n"\n[parameters]\nζ1 = [1, 2]\nω_n.range = [1, 2]').parameters) == [
         "ζ1",

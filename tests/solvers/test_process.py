@@ -20,6 +20,14 @@ def test_work_that_does_not_watch_the_clock_is_ended():
         apart(time.sleep, 10**6, deadline=Deadline(0.1))
 
 
+def test_news_outlives_a_process_that_is_ended():
+    heard, work = [], "from mlstab_solvers._process import tell; import time; tell('so far', 1); time.sleep(1e6)"
+    apart(abs, 1, deadline=Deadline())  # a process is now ready
+    with pytest.raises(OutOfTime):
+        apart(exec, work, {}, deadline=Deadline(1), listen=lambda *news: heard.append(news))
+    assert heard == [("so far", 1)]
+
+
 def test_a_dead_process_is_an_error_and_the_next_call_works():
     with pytest.raises(ProcessLost, match="status 9"):
         apart(os._exit, 9, deadline=Deadline())
