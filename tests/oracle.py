@@ -18,7 +18,11 @@ def in_half_plane(f, kind, a):
     if kind == "damping":
         turned = sympy.resultant(f.as_expr().subs(s, s * w), w**2 - 2 * (1 - a**2) * w + 1 - a**2, w)
         return sympy.Poly(turned, s).all_coeffs()
-    mapped = sympy.Poly(f.as_expr().subs(s, s - a), s) if kind == "decay" else f.transform(sympy.Poly(a * (s + 1), s), sympy.Poly(s - 1, s))
+    mapped = (
+        sympy.Poly(f.as_expr().subs(s, s - a), s)
+        if kind == "decay"
+        else f.transform(sympy.Poly(a * (s + 1), s), sympy.Poly(s - 1, s))
+    )
     return [0] * (n - max(mapped.degree(), 0)) + mapped.all_coeffs()
 
 

@@ -7,7 +7,7 @@ from functools import cache
 
 from flint import fmpq
 
-from mlstab_solvers._exact import Array, Point, degrees, factors, fix, simplest, univariate
+from mlstab_solvers._exact import Array, Point, degrees, factors, fix, middle, simplest, univariate
 from mlstab_solvers._nlsat import HANGS_ON_CONSTANTS
 from mlstab_solvers._run import Run
 
@@ -78,21 +78,23 @@ class _Decider:
         except Undecided as doubt:
             self.doubts.append(str(doubt))
         for piece in _pieces(problem) if self.screen else [problem]:
-            for boundary in problem.region.boundaries if piece.used else ():
+            has_pairs = piece.used and piece.degrees[piece.m] > 1
+            for boundary in problem.region.boundaries if has_pairs else ():
                 self._no_crossing(Remainder(piece, boundary))
                 if decision.failure:
                     return None
         if self.doubts:
             raise Undecided("; ".join(dict.fromkeys(self.doubts)))
-        decision.verdict, decision.steps = "stable", decision.steps or ["Routh's test"]
+        decision.verdict, decision.steps = "stable", decision.steps or ["Routh's test and the test for real roots"]
         return None
 
     def _fail(self, failure: Failure | None, step: str) -> None:
         assert failure is not None
+        # It is confirmed on the whole polynomial, whichever factor or determinant led to it.
+        if failure.is_rational and not (failure := self.problem.confirm(middle(failure.parameters))):
+            raise Undecided(HANGS_ON_CONSTANTS)
         self.decision.failure, self.decision.steps = failure, [step]
-        if failure.is_rational:  # a factor's failure may have another reason in the whole
-            self.decision.failure = self.problem.confirm(tuple(x for x, _ in failure.parameters)) or failure
-        else:
+        if not failure.is_rational:
             self.decision.failure = rational_near(self.problem, failure.parameters, self.run.deadline) or failure
 
     def _no_crossing(self, remainder: Remainder) -> None:

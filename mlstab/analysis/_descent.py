@@ -1,12 +1,14 @@
 """From any member that fails to a nearby one that fails at the least scale. Floating point only proposes."""
 
+import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 from flint import fmpq
 
 from mlstab_solvers._clock import Deadline
-from mlstab_solvers._exact import Array, Box, Poly, exact, factors, fix, middle, simplest
+from mlstab_solvers._exact import Array, Box, Poly, exact, factors, fix, log2, middle, simplest
 
 from ..model._family import Family
 from ..model._guards import Undecided, zero_between
@@ -97,11 +99,7 @@ class Descent:
         return self.causes[first], shares[first]
 
     def _confirm(self, scale: fmpq, point: Array, cause: _Cause) -> Failure | None:
-        """At a simple fraction if one is very near, and else a little beyond."""
-        for below, above in ((-1e-11, 1e-11), (1e-9, 1e-8), (1e-6, 1e-5), (1e-3, 1e-2)):
-            trial = simplest(scale * exact(1 + below), scale * exact(1 + above))
-            if below < 0 and trial.q * trial.p > 10**9 and len(str(trial.p * trial.q).rstrip("0")) > 4:
-                continue
+        for trial in _trials(scale):
             problem = self.family._at_scale(trial)
             for near in simple_points(problem.inner, point, coarsest=8, step=6):
                 self.deadline.check()
@@ -131,6 +129,16 @@ class Descent:
         parts = np.maximum(np.nan_to_num(gradient * (point - centre), posinf=0), 0) * at_wall
         parts = parts if parts.sum() > 0 else at_wall * 1.0  # a root that only touches has no gradient
         return parts / max(parts.sum(), 1e-300)
+
+
+def _trials(scale: fmpq) -> Iterator[fmpq]:
+    """A simple fraction if one is very near, and then decimals that lie a little beyond."""
+    near = simplest(scale * exact(1 - 1e-11), scale * exact(1 + 1e-11))
+    if len(str(near.p * near.q).rstrip("0")) <= 7:
+        yield near
+    for digits in (9, 6, 3):
+        unit = fmpq(10) ** (math.floor(log2(scale) * math.log10(2)) - digits)
+        yield ((scale * (1 + fmpq(1, 10**digits))) / unit).ceil() * unit
 
 
 def _crossing(field: Field, centre: Array, point: Array) -> float:

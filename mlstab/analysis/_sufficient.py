@@ -26,7 +26,9 @@ _CELLS = 100_000
 def true_range(p: Poly, box: Box, deadline: Deadline) -> Interval:
     """Proved bounds of the values. They are exact where p is multilinear, and else within 1e-11 of its size."""
     size = max(abs(p(*point)) for point in (middle(box), *zip(*box, strict=True))) or fmpq(1)
-    gap = fmpq(0) if max(joint_degrees([p])) <= 1 else size / 10**11
+    powers = joint_degrees([p])
+    has_constants = any(k and 0 < hi - lo < abs(lo) / 2**100 for k, (lo, hi) in zip(powers, box, strict=True))
+    gap = fmpq(0) if max(powers) <= 1 and not has_constants else size / 10**11
     low, high = (lowest(q, box, deadline, gap=gap) for q in (p, -p))
     if not (low.finished and high.finished):
         raise Undecided("the range of a coefficient was not found")

@@ -13,6 +13,7 @@ A polynomial is a dict from exponents to a coefficient that is not zero. Its las
 
 import json
 import math
+import operator
 import re
 import sys
 from collections.abc import Iterable, Sequence
@@ -239,10 +240,10 @@ def positive_by_hull(p: Poly, degrees: list[int]) -> bool:
     for n in filter(None, degrees):  # each pass converts the variable that runs fastest, and makes it the slowest
         powers, table = [table[k :: n + 1] for k in range(n + 1)], []
         for row in bernstein(n):
-            total = [0] * len(powers[0])
-            for weight, column in zip(row, powers, strict=True):
-                total = [a + weight * b for a, b in zip(total, column, strict=True)]
-            table += total
+            if n == 1:  # the values at the two ends; this case takes most of the time
+                table += map(operator.add if row[1] > 0 else operator.sub, *powers)
+            else:
+                table += [sum(map(operator.mul, row, column)) for column in zip(*powers, strict=True)]
         loose *= bernstein(n)[0][0]
     return min(table) > loose
 

@@ -100,7 +100,7 @@ def coefficients_of(value: Any, key: str) -> str | tuple[str, ...]:
     """An expression, or coefficients from the highest power down."""
     if isinstance(value, np.poly1d):
         value = value.coeffs
-    elif isinstance(value, np.polynomial._polybase.ABCPolyBase) if "numpy.polynomial" in sys.modules else False:
+    elif _from("numpy", value) and hasattr(value, "convert"):
         value = value.convert(kind=np.polynomial.Polynomial).coef[::-1]
     if _from("control", value):
         raise at_key(key, "a system is not a polynomial. Give it as plant= or controller=")

@@ -35,7 +35,7 @@ def zero_in_box(problem: Problem, p: Poly, reason: str, deadline: Deadline, or_p
     for factor in factors(p):
         found = lowest(factor * factor(*centre), problem.box, deadline)
         if found.value <= 0:
-            if or_past and (failure := problem.confirm(found.point)):
+            if or_past and (failure := problem.confirm(centre) or problem.confirm(found.point)):
                 return failure
             return zero_between(problem, factor, centre, problem.clamp(found.point), reason)
         if not found.finished and (failure := _by_nlsat(problem, factor, reason, deadline)):

@@ -20,11 +20,13 @@ def decimal_text(value: Fraction, digits: int = 10, rounding: str = ROUND_HALF_E
 
 
 def exact_text(value: Fraction) -> str:
-    """A decimal where that is exact, and else a fraction."""
-    text = decimal_text(value, 40)
-    return (
-        text if Fraction(Decimal(text)) == value and len(text) <= 2 * len(str(exact(value))) + 4 else str(exact(value))
-    )
+    """A decimal where that is exact, else a fraction, and the first digits where both are too long to read."""
+    decimal, ratio = decimal_text(value, 40), str(exact(value))
+    if Fraction(Decimal(decimal)) == value:
+        return decimal
+    if len(ratio) > 40:
+        return decimal_text(value, 20) + "..."
+    return ratio if len(ratio) <= 7 else f"{ratio} ({decimal_text(value, 6)})"
 
 
 @dataclass(frozen=True, repr=False)

@@ -53,7 +53,7 @@ def _zoom(ax: Any, problem: Problem, centre: Point, plane: tuple[int, int]) -> N
         return
     halves = [approximate(fraction(2 * reach * (problem.box[v][1] - problem.box[v][0]))) for v in plane]
     at = ax.transLimits.transform([float(centre[v]) for v in plane])
-    inset = ax.inset_axes([0.64 if at[0] < 0.5 else 0.16, 0.62 if at[1] < 0.5 else 0.18, 0.24, 0.24])
+    inset = ax.inset_axes([0.59 if at[0] < 0.5 else 0.21, 0.58 if at[1] < 0.5 else 0.18, 0.24, 0.24])
     failing = _exact_grid(problem, centre, plane, 2 * reach, 61, Deadline())
     x, y = (np.linspace(-half, half, len(failing)) for half in halves)
     _fill(inset, x, y, failing - 0.5)

@@ -8,7 +8,7 @@ from itertools import product
 import numpy as np
 
 from mlstab_solvers._clock import Deadline
-from mlstab_solvers._exact import Array
+from mlstab_solvers._exact import Array, middle
 from mlstab_solvers._quadratic import is_convex
 from mlstab_solvers._run import Run
 
@@ -51,9 +51,11 @@ def quick_tests(remainder: Remainder, deadline: Deadline) -> Screened | None:
             return Screened("the vertices of uncoupled even and odd parts", failure)
     determinant = remainder.determinant() if degree <= 4 and size <= 1000 else None
     if determinant is not None and (is_convex(determinant) or is_convex(-determinant)):
-        # At its zeros two roots mirror each other in the boundary, so one of them is not inside.
-        failure = zero_in_box(problem, determinant, ROOT, deadline, or_past=True)
-        return Screened("the least value of the Hurwitz determinant", failure)
+        # No zero of it proves that F has none. A zero only proposes a member, which Routh's test must confirm.
+        zero = zero_in_box(problem, determinant, ROOT, deadline, or_past=True)
+        failure = problem.confirm(middle(zero.parameters)) if zero else None
+        if failure or not zero:
+            return Screened("the least value of the Hurwitz determinant", failure)
     if size <= 40 and degree <= 10:
         for name, test in phase_polynomials(problem, boundary).items():
             if no_sign_change(test, problem.m, problem.box, deadline, cells=100):

@@ -49,6 +49,16 @@ def test_the_only_bad_member_is_found(screen):
     assert witness.roots == pytest.approx([5**0.5 * 1j, -(5**0.5) * 1j])
 
 
+@pytest.mark.parametrize("constant", ["a^2 - 1/4", "a^2 - 1/2", "a^2 + a*b/9 + b^2/9 - 1/2"])
+def test_a_root_at_the_centre_of_the_disc_is_no_crossing(constant):
+    family = mlstab.Family(
+        f"z + {constant} + 0*b",
+        {"a": (0, 1), "b": (0, 1)} if "b" in constant else {"a": (0, 1), "b": 0},
+        region="schur",
+    )
+    assert mlstab.verify(family).verdict == "stable"
+
+
 def test_an_irrational_witness_has_exact_bounds():
     for x in mlstab.verify(cases.load("hard/touch_irrational")).witness.parameters.values():
         assert x.lower**2 < 2 < x.upper**2 and x.upper - x.lower < Fraction(1, 10**30)
