@@ -15,7 +15,7 @@ from ..model._problem import DEGREE_DROP, ROOT, UNDEFINED
 from ..model._remainder import Remainder
 from ..model._result import Number, Report, between, duration
 from ..model._sides import Side, free_on, side_text
-from ..screen._screen import subdivide
+from ..screen._subdivide import subdivide
 from ..walk._coupling import coupling, without_merged
 from ..walk._graph import clique_sides, count_sides, graph_of
 from ..walk._walker import Walk, Zero

@@ -21,8 +21,9 @@ from ..screen._climb import ascend, summit
 from ..screen._hunt import Hunt, in_cube, simple_points
 from ..screen._landscape import modulus, real_part
 from ._bracket import Bracket, Search, relative_tolerance
+from ._roots import member_roots, proved_roots
 from ._session import STOPS, session, why_stopped, within_limit
-from ._witness import assignments, member_roots, named, proved_roots
+from ._witness import assignments, named
 
 
 @dataclass(frozen=True, repr=False)
@@ -90,7 +91,9 @@ def _find(family: Family, run: Run, tolerance: fmpq) -> Bracket:
         slowest.climb(slowest.hunt.corners(int(np.clip(2000 / slowest.hunt.landscape.cost, 2, 32))), bracket)
         if bracket.upper is None:
             raise Undecided("the roots of the worst member could not be enclosed")
-        size = max(bounds(abs(root))[1] for root in member_roots(problem, family._nominal)) or fmpq(1)
+        # A rate of exactly 0 has no relative tolerance, so the smallest root sets a floor.
+        sizes = [bounds(abs(root))[1] for root in member_roots(problem, family._nominal)]
+        size = min(filter(None, sizes), default=fmpq(1))
         Search(slowest.problem_at, slowest.sharpen, family._nominal, run, bracket).close(tolerance, floor=size / 10**12)
     except STOPS as error:
         bracket.reason = why_stopped(error, run)

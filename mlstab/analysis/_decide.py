@@ -16,12 +16,13 @@ from ..model._problem import ROOT, Failure, Problem
 from ..model._remainder import Remainder
 from ..model._sides import FREE, Side, side_text
 from ..screen._polar import in_blocks
-from ..screen._screen import quick_tests, subdivide
+from ..screen._quick import quick_tests
+from ..screen._subdivide import subdivide
 from ..walk._coupling import coupling, without_merged
 from ..walk._graph import clique_sides, count_sides
 from ..walk._walker import Walk
+from ._outward import rational_near
 from ._session import STOPS, why_stopped
-from ._witness import rational_near
 
 
 @dataclass

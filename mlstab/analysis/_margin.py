@@ -21,8 +21,9 @@ from ..model._remainder import Remainder
 from ..model._result import Number, Report, between, decimal_text, duration, exact_text
 from ._bracket import Bracket, Search, relative_tolerance
 from ._descent import Descent, scale_of
+from ._roots import frequency_of
 from ._session import STOPS, session, why_stopped, within_limit
-from ._witness import Witness, frequency_of, witness_of
+from ._witness import Witness, witness_of
 
 _FAR = 64  # the scale from which it is worth asking whether any scale fails
 _FARTHEST = 2**200

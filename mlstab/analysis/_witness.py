@@ -1,117 +1,28 @@
-"""Members that fail: finding a rational one, and showing it."""
+"""A member that fails, as users see it."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-from flint import acb, acb_poly, arb, ctx, fmpq, fmpq_poly
+from flint import fmpq
 
-from mlstab_solvers._clock import Deadline
 from mlstab_solvers._exact import (
     Box,
-    Interval,
     Point,
     Poly,
     approximate,
-    ball,
-    bounds,
-    centre,
     coefficients,
-    constant,
-    enclose,
-    fix,
     fraction,
-    log2,
     middle,
-    simplest,
 )
 
 from ..model._algebra import Algebra
 from ..model._errors import InputError
 from ..model._family import Family
 from ..model._problem import ROOT, UNDEFINED, Failure, Problem
-from ..model._region import Boundary
 from ..model._result import Number, Report, between
-
-_PRECISION = 160
-
-
-def _steps(box: Box, near: Box) -> Iterator[Point]:
-    """Simple rationals around an enclosure, along each axis, at distances that fall quickly."""
-    widths, origin = [hi - lo for lo, hi in box], middle(near)
-    known = [log2(width) - log2(hi - lo) for width, (lo, hi) in zip(widths, near, strict=True) if lo < hi and width]
-    bits = 3
-    while bits < min(known, default=30):
-        reach = [width / 2**bits for width in widths]
-        base = [
-            x if lo == hi else simplest(x - r / 256, x + r / 256)
-            for x, r, (lo, hi) in zip(origin, reach, near, strict=True)
-        ]
-        for i, x in enumerate(origin):
-            for lo, hi in ((x + reach[i], x + 2 * reach[i]), (x - 2 * reach[i], x - reach[i])):
-                if box[i][0] <= hi and lo <= box[i][1]:
-                    yield (*base[:i], simplest(lo, hi), *base[i + 1 :])
-        bits += 1 + bits // 3
-    yield tuple(simplest(*interval) for interval in near)
-
-
-def rational_near(problem: Problem, near: Box, deadline: Deadline) -> Failure | None:
-    """From a member with a root on the boundary, step to where the root moves outwards."""
-    for point in _steps(problem.inner, near):
-        deadline.check()
-        if failure := problem.confirm(point):
-            return failure
-    return None
-
-
-def member_roots(problem: Problem, point: Point) -> list[acb]:
-    """Enclosures, with any constants at the middle of theirs."""
-    rough = dict(enumerate(middle(problem.box[problem.m + 1 :]), start=problem.m + 1))
-    member = fmpq_poly([constant(fix(c, rough)) for c in problem.member(point)])
-    with ctx.workprec(_PRECISION):
-        found: list[Any] = member.complex_roots() if member.degree() > 0 else []
-    return [root for root, count in found for _ in range(count)]
-
-
-def proved_roots(problem: Problem, parameters: Box) -> list[acb]:
-    """Enclosures that hold for every member in a tiny box. Empty if its roots cannot be isolated."""
-    if all(lo == hi for lo, hi in parameters) and not problem.constants:
-        return member_roots(problem, middle(parameters))
-    box = (*parameters, *problem.box[problem.m :])
-    with ctx.workprec(2 * _PRECISION):
-        member = acb_poly([acb(ball(enclose(c, box))) for c in problem.coefficients])
-        for bits in (80, 40):
-            try:
-                return list(member.roots(tol=member.root_bound() * arb(2) ** -bits, maxprec=1000))
-            except ValueError:
-                continue
-    return []
-
-
-def _excess(problem: Problem, root: acb) -> tuple[fmpq, Boundary]:
-    """How far outside the root lies, relative to its size, and outside which boundary."""
-    with ctx.workprec(_PRECISION):
-        size = centre(abs(root)) or fmpq(1)
-        return max(((centre(b.excess(root)) / size, b) for b in problem.region.boundaries), key=lambda pair: pair[0])
-
-
-def frequency_of(problem: Problem, failure: Failure) -> Interval | None:
-    """Of the root that lies farthest out: its imaginary part, or on a circle its angle."""
-    if failure.frequency or failure.reason != ROOT or not (roots := proved_roots(problem, failure.parameters)):
-        return failure.frequency
-    root = max(roots, key=lambda root: _excess(problem, root)[0])
-    with ctx.workprec(_PRECISION):
-        if _excess(problem, root)[1].kind != "radius":
-            lo, hi = bounds(abs(root.imag))
-        else:
-            lo, hi = bounds(abs(root.arg()) if root.real > 0 else arb.pi() - abs((-root).arg()))
-    return max(lo, fmpq(0)), hi
-
-
-def _complex(root: acb) -> complex:
-    parts = (approximate(fraction(centre(x))) if not x.contains(0) else 0.0 for x in (root.real, root.imag))
-    return complex(*parts)
+from ._roots import offending_roots
 
 
 @dataclass(frozen=True, repr=False)
@@ -122,18 +33,15 @@ class Witness(Report):
     reason: str
     _family: Family = field(compare=False)
     _failure: Failure = field(compare=False)
-    _problem: Problem = field(compare=False)
+
+    @property
+    def _problem(self) -> Problem:
+        return self._family._problem
 
     @cached_property
     def roots(self) -> tuple[complex, ...]:
         """Those on the region's boundary or outside it, worst first."""
-        if self.reason != ROOT:
-            return ()
-        rated = [(_excess(self._problem, root)[0], _complex(root)) for root in member_roots(self._problem, self._point)]
-        floor = min(max(excess for excess, _ in rated), fmpq(0)) - fmpq(1, 10**30)
-        return tuple(
-            root for excess, root in sorted(rated, key=lambda pair: (-pair[0], -pair[1].imag)) if excess >= floor
-        )
+        return offending_roots(self._problem, self._point) if self.reason == ROOT else ()
 
     @property
     def _point(self) -> Point:
@@ -201,7 +109,7 @@ def named(family: Family, parameters: Box) -> dict[str, Number]:
     return {name: between(*interval) for name, interval in zip(family._ranges, parameters, strict=True)}
 
 
-def witness_of(family: Family, failure: Failure | None, problem: Problem | None = None) -> Witness | None:
+def witness_of(family: Family, failure: Failure | None) -> Witness | None:
     if failure is None:
         return None
-    return Witness(named(family, failure.parameters), failure.reason, family, failure, problem or family._problem)
+    return Witness(named(family, failure.parameters), failure.reason, family, failure)

@@ -1,9 +1,11 @@
 """Expressions into postfix steps. Nothing is ever evaluated as code, and no recursion limits the nesting."""
 
 import re
-from collections.abc import Collection
+import warnings
+from collections.abc import Collection, Iterator
+from itertools import pairwise
 
-from ._errors import MOST_BYTES, MOST_NESTING, InputError, at_key, brief, did_you_mean, pointing
+from ._errors import MOST_BYTES, MOST_NESTING, InputError, InputWarning, at_key, brief, did_you_mean, pointing
 from ._tokens import Token, tokens
 
 _BINDING = {"=": 1, "+": 2, "-": 2, "*": 3, "/": 3, "negate": 4, "^": 5, "root": 6}
@@ -38,9 +40,7 @@ class _Parser:
             label.end() if label and label["name"] not in self.names and self.text[label.end() :].strip() != "0" else 0
         )
         last, after_value = Token("start", "", 0), False
-        for token in tokens(self.text):
-            if token.position < skip and token.kind != "end":
-                continue
+        for token in self._tokens(skip):
             if token.kind == "other":
                 raise self.fail(token, _stray(token.text))
             if after_value and token.kind in ("number", "vulgar", "name", "(", "√"):
@@ -49,6 +49,21 @@ class _Parser:
             after_value = self._after_value(token, last) if after_value else self._value(token, last)
             last = token
         return self.steps
+
+    def _tokens(self, skip: int) -> Iterator[Token]:
+        """Names that were typed together come apart if a digit or a Greek letter marks each joint, as in q1q2 or 2ζωs.
+
+        Latin letters do not: Ts or kd may well be a parameter whose range was forgotten.
+        """
+        for token in (token for token in tokens(self.text) if token.position >= skip or token.kind == "end"):
+            ways = _splits(token.text, self.names) if token.kind == "name" and token.text not in self.names else []
+            joints = [a[-1] + b[0] for way in ways for a, b in pairwise(way)]
+            marked = all(not joint[1].isdigit() and (joint[0].isdigit() or not joint.isascii()) for joint in joints)
+            if len(ways) == 1 and joints and marked:
+                warnings.warn(f"{self.key}: {token.text} was read as {'*'.join(ways[0])}", InputWarning, stacklevel=1)
+                yield from (token._replace(text=piece) for piece in ways[0])
+            else:
+                yield token
 
     def _value(self, token: Token, last: Token) -> bool:
         """Take a token where a value is due, and say whether the value is now complete."""
@@ -142,7 +157,8 @@ class _Parser:
         message = f"unknown name {brief(name)}."
         if not self.names:
             return message + " Only numbers, pi and sqrt can stand here"
-        if split := _split(name, [*self.names, "pi", "π"]):
+        if ways := _splits(name, self.names):
+            split = "".join(("^" if piece.isdigit() else "*") + piece for piece in ways[0])[1:]
             return message + f" Did you mean {split}? If it is a parameter, give it a range"
         if name in ("s", "z"):
             return (
@@ -156,15 +172,15 @@ class _Parser:
         return message + hint + " If it is a parameter, give it a range or a value"
 
 
-def _split(word: str, names: list[str]) -> str:
-    """The word as known names that were typed together, perhaps with a power that lost its sign."""
-    ways = {0: ""}
+def _splits(word: str, names: Collection[str]) -> list[list[str]]:
+    """Up to two ways to read the word as known names that were typed together, perhaps with digits at the end."""
+    ways: dict[int, list[list[str]]] = {0: [[]]}
     for start in range(min(len(word), 100)):
-        if start in ways:
-            ways.update({start + len(name): f"{ways[start]}*{name}" for name in names if word.startswith(name, start)})
-            if start and word[start:].isdigit():
-                ways.setdefault(len(word), f"{ways[start]}^{word[start:]}")
-    return ways.get(len(word), "")[1:]
+        pieces = [name for name in {*names, "pi", "π"} if word.startswith(name, start)] if start in ways else []
+        for piece in sorted(pieces) or [word[start:]] * (start > 0 and word[start:].isdigit()):
+            end = start + len(piece)
+            ways[end] = (ways.get(end, []) + [[*way, piece] for way in ways.get(start, [])])[:2]
+    return ways.get(len(word), [])
 
 
 def _stray(character: str) -> str:

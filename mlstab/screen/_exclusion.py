@@ -7,13 +7,13 @@ from functools import cached_property
 import numpy as np
 from flint import fmpq
 
-from mlstab_solvers._basis import Basis
 from mlstab_solvers._exact import Array, Box, Poly, exact, sub_box
 from mlstab_solvers._hull import Hull
 from mlstab_solvers._taylor import Model, bisect, mid_rad
 
 from ._cells import Cells
-from ._separate import separate, whitening
+from ._directions import by_hull, by_terms
+from ._separate import whitening
 
 Leaf = tuple[Box, tuple[fmpq, fmpq]]  # a cell, and its d
 _SMALL_HULL = 512
@@ -86,11 +86,11 @@ class Exclusion:
         if self.points <= _SMALL_HULL:
             d, bound, hopeful = np.zeros((len(lo), 2)), np.zeros(len(lo)), np.ones(len(lo), dtype=bool)
         else:
-            d, bound, hopeful = _by_terms(model.basis, local, noise, white)
+            d, bound, hopeful = by_terms(model.basis, local, noise, white)
         waiting = np.flatnonzero(hopeful & ~(bound > 0) & (self.points <= MOST_POINTS))
         for first in range(0, len(waiting), most := max(2**16 // self.points, 1)):
             rows = waiting[first : first + most]
-            d[rows], bound[rows] = _by_hull(self.hull, local[rows], noise[rows], white[rows])
+            d[rows], bound[rows] = by_hull(self.hull, local[rows], noise[rows], white[rows])
             cost += 300 + len(rows) * self.points * 0.02
         if self.leaves is not None:
             self.leaves.extend(self._leaf(lo[k], hi[k], d[k]) for k in np.flatnonzero(bound > 0))
@@ -107,7 +107,7 @@ class Exclusion:
         """Whether the hull alone excludes zero from all these cells."""
         local, noise = self.model.expand(*mid_rad(lo, hi))
         with np.errstate(all="ignore"):
-            return bool((_by_hull(self.hull, local, noise, whitening(local[:, :, 1:], noise))[1] > 0).all())
+            return bool((by_hull(self.hull, local, noise, whitening(local[:, :, 1:], noise))[1] > 0).all())
 
     def _blame(self, sizes: Array, deficit: Array, rounding: Array) -> Array:
         """By variable: how much halving it would help. A linear term matters only through its rounding."""
@@ -138,45 +138,3 @@ class Exclusion:
     def _leaf(self, lo: Array, hi: Array, d: Array) -> Leaf:
         first, second = (exact(float(x)) / fmpq(2) ** scale for x, scale in zip(d, self.model.scales, strict=True))
         return sub_box(self.box, lo, hi), (first, second)
-
-
-def _by_hull(hull: Hull, local: Array, noise: Array, white: Array) -> tuple[Array, Array]:
-    """Against the hull of the control points, plus each loose term times [-1, 1]."""
-    points, generators = hull.points(local), local[:, :, hull.loose]
-
-    def support(d: Array, live: Array) -> tuple[Array, Array]:
-        held, loose = (points, generators) if len(live) == len(points) else (points[live], generators[live])
-        heights, slopes = (d[:, None] @ held)[:, 0], (d[:, None] @ loose)[:, 0]
-        rows, lowest = np.arange(len(live)), heights.argmin(axis=1)
-        bound = heights[rows, lowest] - np.abs(slopes).sum(axis=1) - (np.abs(d) * noise[live]).sum(axis=1)
-        return bound, held[rows, :, lowest] - (loose @ np.sign(slopes)[:, :, None])[:, :, 0]
-
-    return separate(support, local[:, :, 0], white, 8)
-
-
-def _by_terms(basis: Basis, local: Array, noise: Array, white: Array) -> tuple[Array, Array, Array]:
-    """The term bound, sharpened at the corner where the linear part of d.F is least.
-
-    Turn that corner to u = 1. A term that is negative there is never lower. A positive one, c*u^a, is at least
-    c*(1 - sum a_i*(1 - u_i)). So d.F is least at that corner, but for what these loads outweigh its linear terms.
-
-    The third result is false where the corners that were tried show that the hull would fail too.
-    """
-    hopeful = np.ones(len(local), dtype=bool)
-
-    def support(d: Array, live: Array) -> tuple[Array, Array]:
-        rows = local if len(live) == len(local) else local[live]
-        terms = (d[:, None] @ rows)[:, 0]
-        slopes = terms[:, basis.linear]
-        signs = basis.monomials(np.where(slopes > 0, -1.0, 1.0))
-        terms *= signs
-        at_corner = terms.sum(axis=1)
-        hopeful[live] = at_corner > 0
-        terms[:, 0] = 0
-        np.maximum(terms, 0, out=terms)
-        loss = np.minimum(np.maximum(terms @ basis.exponents - np.abs(slopes), 0).sum(axis=1), terms.sum(axis=1))
-        # The loads count a term's error once for each of its degrees.
-        error = (np.abs(d) * noise[live]).sum(axis=1) * (1 + 2 * basis.degrees.sum())
-        return at_corner - 2 * loss - error, (rows @ signs[:, :, None])[:, :, 0]
-
-    return *separate(support, local[:, :, 0], white, 5), hopeful

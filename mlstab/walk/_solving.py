@@ -1,18 +1,21 @@
 """Solve (4.3) inside one side, by the cheapest method that can prove its answer."""
 
+import contextlib
 from collections.abc import Sequence
 from dataclasses import replace
 
 from mlstab_solvers._auto import attempts, better, method_named
-from mlstab_solvers._clock import Deadline
-from mlstab_solvers._exact import overlap
+from mlstab_solvers._clock import Deadline, OutOfTime
+from mlstab_solvers._exact import Poly, factors, joint_degrees, overlap
 from mlstab_solvers._homotopy import Homotopy
 from mlstab_solvers._interval import IntervalNewton
-from mlstab_solvers._nlsat import HANGS_ON_CONSTANTS, Nlsat
+from mlstab_solvers._nlsat import HANGS_ON_CONSTANTS, Nlsat, search
+from mlstab_solvers._process import ProcessLost, apart
 from mlstab_solvers._resultant import CONTINUUM, Resultant
+from mlstab_solvers._sign import keeps_sign
 from mlstab_solvers._system import Found, Method, Root
 
-from ..model._remainder import Remainder
+from ..model._remainder import Pair, Remainder
 from ..model._sides import Side, fixed_on
 from ._closed_form import closed_form
 from ._equations import CHART, SideEquations
@@ -35,7 +38,7 @@ def solve_side(equations: SideEquations, effort: int, every: bool, deadline: Dea
         ):
             continue
         if isinstance(method, Nlsat) and not every:
-            found = Nlsat(most=1).solve(equations.zeros(), share)
+            found = _any_zero(equations, share)
         else:
             found = _by(method, equations, share)
         if found.complete or (found.roots and not every):
@@ -43,6 +46,23 @@ def solve_side(equations: SideEquations, effort: int, every: bool, deadline: Dea
         best = better(best, found)
     deadline.check()
     return best
+
+
+def _any_zero(equations: SideEquations, deadline: Deadline) -> Found:
+    """nlsat gains much from one variable fewer. So first ask it about the resultant, which vanishes wherever F does."""
+    with contextlib.suppress(OutOfTime, ProcessLost):
+        half = deadline.within(deadline.left / 2)
+        parts = apart(_resultant_factors, equations.pair, equations.k, deadline=half)
+        if parts is not None and all(
+            keeps_sign(p, equations.ranges) or search([p], equations.ranges, True, 8, 1, half).complete for p in parts
+        ):
+            return Found()
+    return Nlsat(most=1).solve(equations.zeros(), deadline)
+
+
+def _resultant_factors(pair: Pair, y: int) -> list[Poly] | None:
+    resultant = pair[0].resultant(pair[1], y)
+    return None if resultant.is_zero() or not joint_degrees(pair)[y] else factors(resultant)
 
 
 def _has_closed_form(equations: SideEquations) -> bool:

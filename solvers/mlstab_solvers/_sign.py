@@ -111,15 +111,17 @@ class _Search:
     def _over(self) -> bool:
         return self.gap is None and (self.value < 0 or (self.value == 0 and not self.allow_zero))
 
-    def _floor(self, model: Model) -> float:
+    def _floor(self, model: Model, offset: fmpq) -> float:
         """A double no less than the value, in the model's scale, above which a cell is of no interest."""
         if self.gap is None:
             return 0.0
-        floor = float(min(max((self.value - self.gap) / fmpq(2) ** model.scales[0], exact(-1e100)), exact(1e100)))
+        scaled = (self.value - self.gap - offset) / fmpq(2) ** model.scales[0]
+        floor = float(max(scaled, exact(-1e100)))
         return floor + abs(floor) * 2 * EPS + 1e-300
 
     def run(self, box: Box, exactly: bool) -> None:
-        model = Model([self.p], box, exactly)
+        offset = fmpq(0) if self.gap is None else self.value  # a large constant would hide the differences
+        model = Model([self.p - offset], box, exactly)
         basis, hull, stack = model.basis, _hull(model), [model.cube()]
         while stack and not self._over():
             self.deadline.check()
@@ -130,7 +132,7 @@ class _Search:
                 return
             local, noise = model.expand(*mid_rad(lo, hi))
             lower = _lower(model, hull, local, noise)
-            if not (live := ~(lower > self._floor(model))).any():
+            if not (live := ~(lower > self._floor(model, offset))).any():
                 continue
             lo, hi, local, noise, lower = lo[live], hi[live], local[live], noise[live], lower[live]
             slopes, sizes = local[:, 0, basis.linear], np.abs(local[:, 0]) @ basis.exponents

@@ -59,6 +59,13 @@ def test_a_root_at_the_centre_of_the_disc_is_no_crossing(constant):
     assert mlstab.verify(family).verdict == "stable"
 
 
+@pytest.mark.parametrize(("offset", "verdict"), [("+ 1e-20", "stable"), ("", "unstable")])
+def test_a_ring_in_a_polynomial_that_does_not_factor(offset, verdict):
+    # f(j) is the damping times j*(j + 2)^3, and the last term is too small to move any other root as far.
+    text = f"(s^2 + ((a^2 + b^2 - 0.3)^2 {offset})*s + 1)*(s + 2)^3 + a*(s^2 + 1)/9"
+    assert mlstab.verify(mlstab.Family(text, dict.fromkeys("ab", (-1, 1.1)))).verdict == verdict
+
+
 def test_an_irrational_witness_has_exact_bounds():
     for x in mlstab.verify(cases.load("hard/touch_irrational")).witness.parameters.values():
         assert x.lower**2 < 2 < x.upper**2 and x.upper - x.lower < Fraction(1, 10**30)

@@ -88,6 +88,16 @@ def test_what_is_refused(text, words):
         mlstab.Family(text, BOX)
 
 
+def test_names_typed_together():
+    box = dict.fromkeys(["ζ", "ω", "q1", "q2"], (1, 2))
+    with pytest.warns(mlstab.InputWarning, match=r"was read as"):
+        family = mlstab.Family("s² + 2ζωs + q1q2ω^2 + 2πζ", box)
+    assert family == mlstab.Family("s^2 + 2*ζ*ω*s + q1*q2*ω^2 + 2*pi*ζ", box)
+    for text, words in (("s + 1/ζω", "ambiguous"), ("s + ω2", r"Did you mean ω\^2"), ("s + ζωω", "unknown")):
+        with pytest.raises(mlstab.InputError, match=words):
+            mlstab.Family(text, box | {"ζω": (1, 2)} if words == "unknown" else box)
+
+
 def test_a_number_that_could_be_a_product():
     with pytest.raises(mlstab.InputError, match="ambiguous"):
         mlstab.Family("s + 2e-3", {"e": (1, 2)})

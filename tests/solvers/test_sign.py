@@ -32,6 +32,12 @@ def test_a_shallow_dip_is_told_from_a_near_miss(depth):
     assert not keeps_sign(bowl - depth, (UNIT, UNIT))
 
 
+def test_the_least_value_beside_a_large_constant():
+    x, y = ring(2).gens()
+    found = lowest(10**6 + (3 * x - 1) ** 2 * (2 - y) - y * y, (UNIT, UNIT), Deadline(), gap=fmpq(1, 10**20))
+    assert found.finished and 0 <= found.value - (10**6 - 1) <= fmpq(1, 10**20)
+
+
 def test_convex_quadratics():
     x, y = ring(2).gens()
     assert convex_minimum((x - 2) ** 2 + (x - 3 * y) ** 2, (UNIT, UNIT)) == (1, fmpq(1, 3))

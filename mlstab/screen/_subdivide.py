@@ -1,78 +1,25 @@
-"""The screen: cheap tests first, then cells under a growing budget, until the walk would be cheaper."""
+"""Cells under a growing budget, until they are all gone or the walk would be cheaper."""
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
 
-from mlstab_solvers._clock import Deadline
-from mlstab_solvers._exact import Array, middle
-from mlstab_solvers._quadratic import is_convex
+from mlstab_solvers._exact import Array
 from mlstab_solvers._run import Run
 
-from ..model._guards import zero_in_box
-from ..model._problem import ROOT, Failure, Problem
-from ..model._region import Boundary
+from ..model._problem import Problem
 from ..model._remainder import Remainder
 from ..model._sides import FREE, HIGH, LOW, Side, free_on
-from . import _polar
 from ._cells import Cells, advance
-from ._descartes import no_sign_change, phase_polynomials
 from ._exclusion import Exclusion
 from ._hunt import Hunt, in_cube
+from ._quick import Screened
 from ._signs import SignRule
-from ._uncoupled import deciding_corners
 
 _MOST_BUDGET = 3.2e6  # of one round, so that progress shows and the hunt has its turns
 _MOST_SIDES = 50_000
-
-
-@dataclass(frozen=True)
-class Screened:
-    """What decided, with the member if one fails. If nothing did, the sides that are left, or None for all."""
-
-    step: str = ""
-    failure: Failure | None = None
-    sides: list[Side] | None = None
-
-
-def quick_tests(remainder: Remainder, deadline: Deadline) -> Screened | None:
-    """Each decides the families of some structure, given one stable member and condition 2."""
-    problem, boundary = remainder.problem, remainder.boundary
-    size, degree = len(problem.f), problem.degrees[problem.m]
-    if size * degree <= 4000 and boundary.kind != "damping":
-        corners = deciding_corners(problem, boundary.to_half_plane(problem.coefficients), most=64)
-        unstable = [corner for corner in corners or [] if not problem.is_stable(corner)]
-        if corners and not unstable:
-            return Screened(f"uncoupled even and odd parts: {len(corners)} vertices")
-        if unstable and (failure := problem.confirm(unstable[0])):
-            return Screened("the vertices of uncoupled even and odd parts", failure)
-    determinant = remainder.determinant() if degree <= 4 and size <= 1000 else None
-    if determinant is not None and (is_convex(determinant) or is_convex(-determinant)):
-        # No zero of it proves that F has none. A zero only proposes a member, which Routh's test must confirm.
-        zero = zero_in_box(problem, determinant, ROOT, deadline, or_past=True)
-        failure = problem.confirm(middle(zero.parameters)) if zero else None
-        if failure or not zero:
-            return Screened("the least value of the Hurwitz determinant", failure)
-    if size <= 40 and degree <= 10:
-        for name, test in phase_polynomials(problem, boundary).items():
-            if no_sign_change(test, problem.m, problem.box, deadline, cells=100):
-                return Screened(f"Descartes' rule on {name}")
-    return _by_blocks(problem, boundary, deadline) if _polar.in_blocks(problem, boundary) else None
-
-
-def _by_blocks(problem: Problem, boundary: Boundary, deadline: Deadline) -> Screened | None:
-    """A short try, then the hunt, and then for about as long as the cells would take."""
-    if not _polar.proves(problem, boundary, deadline, 50_000):
-        if failure := Hunt(problem).search(np.zeros((0, problem.m)), 5000, deadline):
-            return Screened("the hunt", failure)
-        if not _polar.proves(
-            problem, boundary, deadline, min(2000 * 3 ** len(problem.used) + 1000 * len(problem.f), 3e7)
-        ):
-            return None
-    return Screened("zero exclusion, block by block")
 
 
 def subdivide(remainder: Remainder, coupling: Callable[[], Array], run: Run, for_verdict: bool = True) -> Screened:

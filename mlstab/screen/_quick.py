@@ -1,0 +1,65 @@
+"""Quick tests, each of which decides the families of some structure."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mlstab_solvers._clock import Deadline
+from mlstab_solvers._exact import middle
+from mlstab_solvers._quadratic import is_convex
+
+from ..model._guards import zero_in_box
+from ..model._problem import ROOT, Failure, Problem
+from ..model._region import Boundary
+from ..model._remainder import Remainder
+from ..model._sides import Side
+from . import _polar
+from ._descartes import no_sign_change, phase_polynomials
+from ._hunt import Hunt
+from ._uncoupled import deciding_corners
+
+
+@dataclass(frozen=True)
+class Screened:
+    """What decided, with the member if one fails. If nothing did, the sides that are left, or None for all."""
+
+    step: str = ""
+    failure: Failure | None = None
+    sides: list[Side] | None = None
+
+
+def quick_tests(remainder: Remainder, deadline: Deadline) -> Screened | None:
+    """They take one stable member and condition 2 for granted. None if no test decides."""
+    problem, boundary = remainder.problem, remainder.boundary
+    size, degree = len(problem.f), problem.degrees[problem.m]
+    if size * degree <= 4000 and boundary.kind != "damping":
+        corners = deciding_corners(problem, boundary.to_half_plane(problem.coefficients), most=64)
+        unstable = [corner for corner in corners or [] if not problem.is_stable(corner)]
+        if corners and not unstable:
+            return Screened(f"uncoupled even and odd parts: {len(corners)} vertices")
+        if unstable and (failure := problem.confirm(unstable[0])):
+            return Screened("the vertices of uncoupled even and odd parts", failure)
+    determinant = remainder.determinant() if degree <= 4 and size <= 1000 else None
+    if determinant is not None and (is_convex(determinant) or is_convex(-determinant)):
+        # No zero of it proves that F has none. A zero only proposes a member, which Routh's test must confirm.
+        zero = zero_in_box(problem, determinant, ROOT, deadline, or_past=True)
+        failure = problem.confirm(middle(zero.parameters)) if zero else None
+        if failure or not zero:
+            return Screened("the least value of the Hurwitz determinant", failure)
+    if size <= 40 and degree <= 10:
+        for name, test in phase_polynomials(problem, boundary).items():
+            if no_sign_change(test, problem.m, problem.box, deadline, cells=100):
+                return Screened(f"Descartes' rule on {name}")
+    return _by_blocks(problem, boundary, deadline) if _polar.in_blocks(problem, boundary) else None
+
+
+def _by_blocks(problem: Problem, boundary: Boundary, deadline: Deadline) -> Screened | None:
+    """A short try, then the hunt, and then for about as long as the cells would take."""
+    if not _polar.proves(problem, boundary, deadline, 50_000):
+        if failure := Hunt(problem).search(np.zeros((0, problem.m)), 5000, deadline):
+            return Screened("the hunt", failure)
+        if not _polar.proves(
+            problem, boundary, deadline, min(2000 * 3 ** len(problem.used) + 1000 * len(problem.f), 3e7)
+        ):
+            return None
+    return Screened("zero exclusion, block by block")
