@@ -59,6 +59,29 @@ def small(seed):
     return Sample(f, box, region)
 
 
+def blocks(seed):
+    """A loop of small blocks, some of them repeated, written as a sum of two products."""
+    rng = random.Random(seed)
+    region = rng.choice([{"decay": 0}, {"decay": 0}, {"decay": Rational(1, 5)}, {"radius": 1}])
+    unit, names = Rational(-1, 3) if "radius" in region else 1, iter(sympy.symbols("q:9"))
+    shapes = [
+        lambda q: s + q * unit,
+        lambda q: q * s + unit,
+        lambda q: s - q * unit + 3 * unit,
+        lambda q: s**2 + unit * s + q * unit**2,
+    ]
+    powers = rng.choice([[2, 2], [3, 1], [4], [1, 1, 2], [1, 1, 1, 1]])
+    poles = math.prod(rng.choice(shapes)(next(names)) ** k for k in powers)
+    f = poles + Rational(rng.randint(1, 12), 8 if unit == 1 else 200) * rng.choice(
+        [1, -1, s + unit, s + next(names) * unit]
+    )
+    box = {
+        q.name: (1 - Rational(rng.randint(1, 4), 20), 1 + Rational(rng.randint(1, 8), 10))
+        for q in sorted(f.free_symbols - {s}, key=str)
+    }
+    return Sample(f, box, region)
+
+
 def island(seed):
     """Members fail exactly where |q - centre|^2 + (sum of the r) <= depth, with each r in [0, 1]."""
     rng = random.Random(seed)

@@ -55,8 +55,11 @@ class _Parser:
 
         Latin letters do not: Ts or kd may well be a parameter whose range was forgotten.
         """
-        for token in (token for token in tokens(self.text) if token.position >= skip or token.kind == "end"):
-            ways = _splits(token.text, self.names) if token.kind == "name" and token.text not in self.names else []
+        for token in tokens(self.text, skip):
+            if token.kind != "name" or token.text in self.names:
+                yield token
+                continue
+            ways = _splits(token.text, self.names)
             joints = [a[-1] + b[0] for way in ways for a, b in pairwise(way)]
             marked = all(not joint[1].isdigit() and (joint[0].isdigit() or not joint.isascii()) for joint in joints)
             if len(ways) == 1 and joints and marked:

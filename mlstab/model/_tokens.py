@@ -56,8 +56,8 @@ def is_name(text: str) -> bool:
     return re.fullmatch(_NAME, text) is not None
 
 
-def tokens(text: str) -> Iterator[Token]:
-    for match in _PATTERN.finditer(text):
+def tokens(text: str, start: int = 0) -> Iterator[Token]:
+    for match in _PATTERN.finditer(text, start):
         kind, word = match.lastgroup or "other", match.group()
         if kind == "sign":
             yield Token(_SIGNS[word], word, match.start())

@@ -83,7 +83,7 @@ class Exclusion:
             whitening(local[:, :, 1:], noise),
             len(lo) * (4 + model.basis.size * (0.05 + 0.002 * len(self.box))),
         )
-        if self.points <= _SMALL_HULL:
+        if self.points <= 4 * _SMALL_HULL:  # the term bound would cost as much
             d, bound, hopeful = np.zeros((len(lo), 2)), np.zeros(len(lo)), np.ones(len(lo), dtype=bool)
         else:
             d, bound, hopeful = by_terms(model.basis, local, noise, white)
@@ -115,7 +115,7 @@ class Exclusion:
         blame = (sizes * (self._nonlinear | noisy[:, None])) @ exponents * (not self.undivided)
         motion = sizes @ exponents[:, self.y] + 1e-300
         # The hull loses nothing by products where the value set is convex. So y goes first while it could be to blame.
-        first = (motion > 2 * deficit) & ~noisy & (self.points <= MOST_POINTS)
+        first = (motion > 3 * deficit) & ~noisy & (self.points <= MOST_POINTS)
         blame[:, self.y] = np.where(first, motion + 2 * blame.max(axis=1), motion)
         return blame
 

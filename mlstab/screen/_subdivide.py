@@ -30,7 +30,9 @@ def subdivide(remainder: Remainder, coupling: Callable[[], Array], run: Run, for
     problem, hunt = remainder.problem, None
     frame = Exclusion(remainder.pair, problem.box, problem.m)
     left, signed = [frame.start()], None
-    budget, spent, share, hunted = 10_000 + 12.0 * frame.model.basis.size + min(frame.points, 2**18), 0.0, 1.0, 0.0
+    size = frame.model.basis.size
+    budget = 10_000 + 40.0 * min(size, 1000) + 12.0 * size + min(frame.points, 2**18)
+    spent, share, hunted = 0.0, 1.0, 0.0
     while True:
         before = sum(map(len, left))
         if not (left := advance(left, budget * share, run)):
@@ -92,7 +94,5 @@ def _sides_met(left: list[Cells], coupled: Array) -> list[Side] | None:
 def _cost(side: Side, problem: Problem) -> float:
     """About the microseconds that the walk takes."""
     powers = [problem.degrees[i] for i in free_on(side)]
-    closed_form = len(powers) <= 2 and sum(powers) == len(powers)
-    return (1000.0 if closed_form else 4000.0 * math.prod(1 + d for d in powers)) * (
-        1 + (problem.degrees[problem.m] / 12) ** 3
-    )
+    plain = 1000.0 if len(powers) <= 2 and sum(powers) == len(powers) else 1000.0 * math.prod(1 + d for d in powers)
+    return plain * (4 if len(powers) > 2 else 1) * (1 + (problem.degrees[problem.m] / 12) ** 3)

@@ -31,6 +31,8 @@ def joint_degrees(polys: Iterable[Poly]) -> list[int]:
 
 def move(p: Poly, size: int, places: Mapping[int, int]) -> Poly:
     """Take `p` to a ring of `size` variables. Variables without a place must not occur."""
+    if p.context() is ring(size) and any(v != w for v, w in places.items()):  # FLINT would ignore the mapping
+        return p.compose(*(ring(size).gen(places.get(v, 0)) for v in range(size)))
     mapping: dict[Any, Any] = dict(places)
     return p.project_to_context(ring(size), mapping=mapping)
 

@@ -22,7 +22,7 @@ def ball(m):
     return mlstab.Family(*_cubic(m, Fraction(9, 10), Fraction(-1, 10**6)))
 
 
-def generic(m, depth=Fraction(-1, 100)):
+def generic(m, depth=Fraction(-1, 10)):
     """A ball times a stable factor, and perturbed so that nothing factors."""
     (text, box), rng = _cubic(m, Fraction(6, 5), depth), random.Random(m)
     groups = [group for k in (1, 2, 3) for group in combinations(box, k)]

@@ -11,7 +11,7 @@ from sympy import Rational
 
 import mlstab
 from oracle import family_verdict, s, witness_fails
-from random_families import island, small
+from random_families import blocks, island, small
 
 SECONDS = 20
 
@@ -59,6 +59,22 @@ def test_random_families_against_cvc5(request, tmp_path):
 
 def test_islands_and_near_misses(request, tmp_path):
     hunt(request, island, 50, 1000, tmp_path)
+
+
+def test_blocks_against_their_expansion(request):
+    """Each is tried on the box just inside its margin and on the box that attains it."""
+    proved, count = 0, 400 if request.config.getoption("--long") else 30
+    for sample in map(blocks, range(count)):
+        found = mlstab.margin(
+            replace(sample, f=sympy.expand(sample.f)).family(), tolerance=1e-3, timeout=SECONDS
+        ).margin
+        if found.upper and found.lower:
+            inside, outside = (
+                mlstab.verify(sample.family().scaled(k)) for k in (found.lower * Fraction(9, 10), found.upper)
+            )
+            assert (inside.verdict, outside.verdict) == ("stable", "unstable"), sample
+            proved += "block" in inside.decided_by
+    assert proved > count / 5
 
 
 @pytest.mark.parametrize("seed", range(1008, 1020))

@@ -63,6 +63,13 @@ def test_neither_exclusion_nor_the_sign_rule_clears_a_family_that_fails():
     assert count > 20
 
 
+@pytest.mark.parametrize(("gain", "clear"), [(2.37 * 2.1**6, True), (2.371 * 2.2**6, False)])
+def test_powers_of_two_blocks(gain, clear):
+    # Six equal lags at s = -a oscillate at the gain (64/27)*a^6, and unequal ones at a higher gain.
+    family = mlstab.Family(f"(s + a)^3*(s + b)^3 + {gain}", {"a": (2.1, 3), "b": (2.2, 4)})
+    assert _polar.proves(family._problem, family._region.boundaries[0], Deadline(), 1e6) == clear
+
+
 def test_the_logarithm_keeps_its_promise():
     rng = np.random.default_rng(0)
     z = np.exp(1j * rng.uniform(-4, 4, 2000)) * 2.0 ** rng.uniform(-600, 600, 2000)

@@ -5,7 +5,7 @@ import pytest
 from flint import fmpq, fmpq_poly
 
 from mlstab_solvers._clock import Deadline
-from mlstab_solvers._exact import ring, simplest
+from mlstab_solvers._exact import move, ring, simplest
 from mlstab_solvers._isolate import real_roots, refine
 from mlstab_solvers._quadratic import convex_minimum
 from mlstab_solvers._sign import keeps_sign, lowest
@@ -52,6 +52,11 @@ def test_real_roots_with_multiplicity_and_close_pairs():
     assert third == (fmpq(1, 3),) * 2
     for (lo, hi), square in zip(sorted(pair), (fmpq(1, 2), (1 + tiny) / 2), strict=True):
         assert lo * lo < square < hi * hi and hi - lo < fmpq(1, 2**299)
+
+
+def test_variables_move_within_one_ring():
+    x, y, z = ring(3).gens()
+    assert move(y + 2 * z, 3, {1: 0, 2: 2}) == x + 2 * z
 
 
 def test_simplest():
