@@ -14,9 +14,9 @@ from mlstab_solvers._exact import Array
 from mlstab_solvers._run import Run
 
 STEP_COST = 1000.0
-_TASK = 200_000.0  # large beside the cost of sending a task to another process
+_TASK = 100_000.0  # large beside the cost of sending a task to another process
 _MOST_TASKS = 16
-_MOST_IN_TASK = 20_000
+_MOST_IN_TASK = 2500  # about what a task gets through
 
 
 class Test(Protocol):

@@ -32,7 +32,7 @@ def subdivide(remainder: Remainder, coupling: Callable[[], Array], run: Run, for
     left, signed = [frame.start()], None
     size = frame.model.basis.size
     budget = 10_000 + 40.0 * min(size, 1000) + 12.0 * size + min(frame.points, 2**18)
-    spent, share, hunted = 0.0, 1.0, 0.0
+    spent, share, hunted, counted = 0.0, 1.0, 0.0, 0.0
     while True:
         before = sum(map(len, left))
         if not (left := advance(left, budget * share, run)):
@@ -43,17 +43,19 @@ def subdivide(remainder: Remainder, coupling: Callable[[], Array], run: Run, for
             if failure := hunt.search(_hints(signed or left, remainder), min(spent / 2, 2e6), run.deadline):
                 return Screened("the hunt", failure)
         # Exclusion gets the larger share only while it seems to be ending.
-        share = 1.0 if count < max(before, 8 * frame.batch, 64) and count < 1000 else 0.125
+        ending = count < min(max(before, 8 * frame.batch, 64), 1000)
+        share = 1.0 if ending else 0.125 if count < 20_000 else 0.0625
         if signed is None:
             signed = [_sign_rule(cells, remainder, coupling(), for_verdict) for cells in left]
-        if not (signed := advance(signed, budget * (0.25 if share == 1 else 1), run)):
+        if not (signed := advance(signed, budget * (0.25 if ending else 1), run)):
             return Screened("zero exclusion and the sign rule")
-        sides = _sides_met(signed, coupling())
-        if all(cells.stuck for cells in signed) or (
-            sides is not None and sum(_cost(side, problem) for side in sides) < spent
-        ):
-            failure = hunt.search(_hints(signed, remainder), 5000, run.deadline) if hunt and spent > hunted else None
-            return Screened("the hunt", failure) if failure else Screened(sides=sides)
+        stuck = all(cells.stuck for cells in signed)
+        if stuck or spent > 1.9 * counted:  # listing the sides is not free, and no other process can help with it
+            sides, counted = _sides_met(signed, coupling()), spent
+            if stuck or _cost(sides, problem) < spent:
+                if hunt and (failure := hunt.search(_hints(signed, remainder), 5000, run.deadline)):
+                    return Screened("the hunt", failure)
+                return Screened(sides=sides)
         run.report(f"{min(count, sum(map(len, signed))):,} cells of the screen")
         budget = min(2 * budget, _MOST_BUDGET)
 
@@ -91,8 +93,15 @@ def _sides_met(left: list[Cells], coupled: Array) -> list[Side] | None:
     return sorted(map(tuple, sides.tolist()), key=lambda side: side.count(FREE))
 
 
-def _cost(side: Side, problem: Problem) -> float:
+def _cost(sides: list[Side] | None, problem: Problem) -> float:
     """About the microseconds that the walk takes."""
-    powers = [problem.degrees[i] for i in free_on(side)]
-    plain = 1000.0 if len(powers) <= 2 and sum(powers) == len(powers) else 1000.0 * math.prod(1 + d for d in powers)
-    return plain * (4 if len(powers) > 2 else 1) * (1 + (problem.degrees[problem.m] / 12) ** 3)
+
+    def one(powers: list[int]) -> int:
+        if len(powers) > 2:
+            return 4000 * math.prod(1 + d for d in powers)
+        return 1000 if sum(powers) == len(powers) else 1000 * math.prod(1 + d for d in powers)
+
+    if sides is None:
+        return math.inf
+    total = sum(one([problem.degrees[i] for i in free_on(side)]) for side in sides)
+    return min(total, 1e30) * (1 + (problem.degrees[problem.m] / 12) ** 3)

@@ -213,9 +213,10 @@ def scale(options):
             family.save(f"{folder}/high.toml")
             row(f"degree 100, {label}", verdict_seconds(f"{folder}/high.toml", "stable"), "", "", "")
     long = families.build(*families.LONG_JOB)
-    (one, first), (two, second) = (timed(lambda: mlstab.verify(long, workers=n), 1) for n in (1, 2))
-    assert one and two
-    row("{}:{} with 2 workers".format(*families.LONG_JOB), second, "1 worker", first, second / first)
+    results = [mlstab.verify(long, workers=n) for n in (1, 2, 2, 1)]  # in this order, a drift in speed cancels
+    assert all(results)
+    one, two = ((a.seconds + b.seconds) / 2 for a, b in (results[::3], results[1:3]))
+    row("{}:{} with 1 worker".format(*families.LONG_JOB), one, "2 workers", two, one / two)
 
 
 def main():
