@@ -21,6 +21,7 @@ from ..model._algebra import Algebra
 from ..model._errors import InputError
 from ..model._family import Family
 from ..model._problem import ROOT, UNDEFINED, Failure, Problem
+from ..model._ranges import enclosure
 from ..model._result import Number, Report, between
 from ._roots import offending_roots
 
@@ -106,7 +107,14 @@ def assignments(parameters: Mapping[str, Number]) -> str:
 
 
 def named(family: Family, parameters: Box) -> dict[str, Number]:
-    return {name: between(*interval) for name, interval in zip(family._ranges, parameters, strict=True)}
+    """A value for each parameter that was given a range, even one of no width."""
+    values = {
+        name: enclosure(text, name)
+        for name, text in family._fixed.items()
+        if not isinstance(family._written[name], str)
+    }
+    values |= dict(zip(family._ranges, parameters, strict=True))
+    return {name: between(*values[name]) for name in family._written if name in values}
 
 
 def witness_of(family: Family, failure: Failure | None) -> Witness | None:

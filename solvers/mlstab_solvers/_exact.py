@@ -45,7 +45,7 @@ def fix(p: Poly, values: Mapping[int, fmpq]) -> Poly:
 def terms(p: Poly) -> tuple[Array, list[fmpq]]:
     """The exponents, one row a term, and the coefficients."""
     size = p.context().nvars()
-    if len(p) * size < 200:
+    if len(p) * size < 200 or p.total_degree() >= 1 << 16:
         return np.array([[int(e) for e in row] for row in p.monoms()], dtype=np.int64).reshape(-1, size), p.coeffs()
     # One packed exponent a term is ten times quicker to read than a tuple of them.
     packed = move(p.inflate([1 << (16 * v) for v in range(size)]), 1, dict.fromkeys(range(size), 0))

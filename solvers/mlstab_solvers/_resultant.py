@@ -16,7 +16,7 @@ from ._system import TIME_UP, Found, Root, System
 
 CONTINUUM = "the solutions appear to form a continuum, which is listed by a point on it"
 _SAMPLES = (fmpq(1, 2), fmpq(1, 4), fmpq(3, 4), fmpq(1, 16), fmpq(15, 16))
-_QUICK = 60_000  # the total size of eliminants that takes some tens of milliseconds
+_QUICK = 15_000  # the total size of eliminants that takes some tens of milliseconds
 
 
 @dataclass(frozen=True)

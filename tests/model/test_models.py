@@ -130,3 +130,5 @@ def test_one_member_that_is_undefined_or_drops_a_degree(model, reason):
 
 def test_a_range_of_no_width_is_substituted_first():
     assert mlstab.verify(Family("a*s^2 + s + 1", {"a": (0, 0)}))
+    witness = mlstab.verify(Family("a*s - b - c", {"a": (2, 2), "b": (1, 3), "c": 1})).witness
+    assert {name: x.upper for name, x in witness.parameters.items()} == {"a": 2, "b": 2}
