@@ -21,6 +21,7 @@ from ._closed_form import closed_form
 from ._equations import CHART, SideEquations
 
 _NAMED_SECONDS = 120
+_GLANCE = 5000  # cells
 _SMALL = 250  # terms of E and O, up to which forming and factoring all the minors is cheap
 
 
@@ -84,6 +85,8 @@ def _by(method: Method, equations: SideEquations, deadline: Deadline) -> Found:
 def by_named(name: str, sides: Sequence[SideEquations], deadline: Deadline) -> list[Found | None]:
     """What the named method finds alone on each side. None where a closed form serves."""
     method, wanted = method_named(name), [e for e in sides if name != "auto" and e.k and not _has_closed_form(e)]
+    if name == "phcpy":  # it takes seconds a side, and has nothing to find where a short subdivision leaves nothing
+        wanted = [e for e in wanted if _by(IntervalNewton(_GLANCE), e, deadline) != Found()]
     if name in ("homotopy", "phcpy"):
         systems = [e.one_chart() if e.k > 1 else e.zeros() for e in wanted]
         found = (
