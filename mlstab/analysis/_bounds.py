@@ -17,9 +17,9 @@ from ..model._family import Family
 from ..model._problem import Problem
 from ..model._result import Number, Report, between, duration
 from . import _sufficient
+from ._asking import STOPS, asking, why_stopped, within_limit
 from ._bracket import Bracket
 from ._margin import find_margin
-from ._session import STOPS, session, why_stopped, within_limit
 
 TESTS = ("kharitonov", "uncoupled", "descartes_odd", "descartes_even", "hull", "exact")
 _TOLERANCE = fmpq(1, 10**7)
@@ -128,7 +128,7 @@ def bounds(
     (1.0, 3.0)
     """
     began = time.perf_counter()
-    with session(family, timeout, workers, executor) as run:
+    with asking(family, timeout, workers, executor) as run:
         try:
             found = within_limit(_compare, family, run)
         except STOPS as error:

@@ -13,8 +13,8 @@ from ..model._errors import InputError, printable
 from ..model._family import Family
 from ..model._result import Report
 from ..model._toml import write_whole
+from ._asking import STOPS, asking, why_stopped, within_limit
 from ._evidence import no_root_leaves
-from ._session import STOPS, session, why_stopped, within_limit
 
 if TYPE_CHECKING:
     from ._verify import Verification
@@ -39,7 +39,7 @@ def save_certificate(result: "Verification", path: str | os.PathLike[str], timeo
     failure = result.witness._failure if result.witness else None
     if failure and not failure.is_rational:
         raise NoCertificate("the witness is irrational, and a certificate holds only rational numbers")
-    with session(result.family, timeout) as run:
+    with asking(result.family, timeout) as run:
         try:
             text = within_limit(_certificate, result.family, run, failure and failure.parameters)
         except STOPS as error:

@@ -19,7 +19,7 @@ from ..screen._subdivide import subdivide
 from ..walk._coupling import coupling, without_merged
 from ..walk._graph import clique_sides, count_sides, graph_of
 from ..walk._walker import Walk, Zero
-from ._session import STOPS, session, why_stopped, within_limit
+from ._asking import STOPS, asking, why_stopped, within_limit
 from ._witness import assignments, named
 
 if TYPE_CHECKING:
@@ -170,7 +170,7 @@ def crossings(
     ({'k': 4}, 2.0)
     """
     began = time.perf_counter()
-    with session(family, timeout, workers, executor, solver) as run:
+    with asking(family, timeout, workers, executor, solver) as run:
         try:
             listing = within_limit(_list, family, run, solver)
         except STOPS as error:

@@ -20,9 +20,9 @@ from ..model._result import Number, Report, between, duration
 from ..screen._climb import ascend, summit
 from ..screen._hunt import Hunt, in_cube, simple_points
 from ..screen._landscape import modulus, real_part
+from ._asking import STOPS, asking, why_stopped, within_limit
 from ._bracket import Bracket, Search, relative_tolerance
 from ._roots import member_roots, proved_roots
-from ._session import STOPS, session, why_stopped, within_limit
 from ._witness import assignments, named
 
 
@@ -116,7 +116,7 @@ def worst_decay(
     0.5
     """
     began, precision = time.perf_counter(), relative_tolerance(tolerance)
-    with session(family, timeout, workers, executor) as run:
+    with asking(family, timeout, workers, executor) as run:
         try:
             bracket = within_limit(_find, family, run, precision)
         except STOPS as error:

@@ -21,8 +21,8 @@ from ..screen._subdivide import subdivide
 from ..walk._coupling import coupling, without_merged
 from ..walk._graph import clique_sides, count_sides
 from ..walk._walker import Walk
+from ._asking import STOPS, why_stopped
 from ._outward import rational_near
-from ._session import STOPS, why_stopped
 
 
 @dataclass

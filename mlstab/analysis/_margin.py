@@ -19,10 +19,10 @@ from ..model._family import Family
 from ..model._guards import Undecided
 from ..model._remainder import Remainder
 from ..model._result import Number, Report, between, decimal_text, duration, exact_text
+from ._asking import STOPS, asking, why_stopped, within_limit
 from ._bracket import Bracket, Search, relative_tolerance
 from ._descent import Descent, scale_of
 from ._roots import frequency_of
-from ._session import STOPS, session, why_stopped, within_limit
 from ._witness import Witness, witness_of
 
 _FAR = 64  # the scale from which it is worth asking whether any scale fails
@@ -136,7 +136,7 @@ def margin(
     Fraction(3, 1)
     """
     began, precision = time.perf_counter(), relative_tolerance(tolerance)
-    with session(family, timeout, workers, executor) as run:
+    with asking(family, timeout, workers, executor) as run:
         try:
             bracket = within_limit(find_margin, family, run, precision)
         except STOPS as error:

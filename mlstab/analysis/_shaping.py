@@ -20,7 +20,7 @@ from ..model._symbolic import as_sympy, as_text, variable_names
 from ..screen._uncoupled import is_uncoupled, linked_groups
 from ..walk._coupling import coupling, obstructions
 from ..walk._graph import count_sides, coupling_graph
-from ._session import STOPS, session, why_stopped, within_limit
+from ._asking import STOPS, asking, why_stopped, within_limit
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -197,7 +197,7 @@ def shaping(family: Family, *, symbols: Iterable[Any] = (), timeout: float | Non
     >>> shaping(family).conditions
     ('uncoupled', 'djaferis', 'djaferis_hollot', 'paired')
     """
-    with session(family, timeout) as run:
+    with asking(family, timeout) as run:
         design = tuple(
             _known(name, list(family._written)) for name in ([symbols] if isinstance(symbols, str) else symbols)
         )

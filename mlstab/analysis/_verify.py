@@ -12,8 +12,8 @@ from ..model._family import Family
 from ..model._result import Report, duration
 from ..model._sides import Side
 from ..walk._graph import graph_of
+from ._asking import STOPS, asking, why_stopped, within_limit
 from ._decide import Decision, decide
-from ._session import STOPS, session, why_stopped, within_limit
 from ._witness import Witness, witness_of
 
 if TYPE_CHECKING:
@@ -109,7 +109,7 @@ def verify(
     'stable'
     """
     began = time.perf_counter()
-    with session(family, timeout, workers, executor, solver) as run:
+    with asking(family, timeout, workers, executor, solver) as run:
         try:
             decision = within_limit(_decide, family, run, screen, solver)
         except STOPS as error:

@@ -66,7 +66,7 @@ class _Bar:
 
 
 @contextmanager
-def session(
+def asking(
     family: Family, timeout: float | None, workers: int = 1, executor: Executor | None = None, solver: str = "auto"
 ) -> Iterator[Run]:
     if not isinstance(family, Family):
