@@ -57,7 +57,7 @@ def _sides(shaped: list[tuple[int, int]], m: int, most: int) -> list[Side] | Non
 
 def _boundary(remainder: Remainder, box: Box, run: Run) -> dict[str, Any]:
     problem, m = remainder.problem, remainder.problem.m
-    determinant = remainder.determinant() if problem.degrees[m] <= 4 and len(problem.f) <= 1000 else None
+    determinant = remainder.determinant()
     if determinant is not None and (steps := _by_convexity(determinant, box, m)):
         return {"determinant": steps}
     coupled = coupling(remainder.pair, m, run.deadline)

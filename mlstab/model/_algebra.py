@@ -6,7 +6,19 @@ from dataclasses import dataclass
 
 from flint import arb, ctx, fmpq, fmpz
 
-from mlstab_solvers._exact import Box, Interval, Poly, ball, bounds, coefficients, constant, degrees, enclose, ring
+from mlstab_solvers._exact import (
+    Box,
+    Interval,
+    Poly,
+    ball,
+    bounds,
+    coefficients,
+    common_factor,
+    constant,
+    degrees,
+    enclose,
+    ring,
+)
 
 from ._errors import MOST_BITS, MOST_CONSTANTS, MOST_DIGITS, pointing
 from ._expansion import Expander, Refused, check_bits, check_degree
@@ -202,9 +214,7 @@ class Algebra:
         found: list[Poly] = []
         for divisor in self.divisors:
             parts = [c for c in coefficients(divisor, self.m) if not c.is_zero()]
-            common = parts[0]
-            for part in parts[1:]:
-                common = common.gcd(part)
+            common = common_factor(parts)
             parts = [part / common for part in parts]
             found.append(common)
             if not any(part.is_constant() for part in parts):

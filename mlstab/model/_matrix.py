@@ -6,7 +6,7 @@ from typing import Any
 
 from flint import fmpq, fmpq_mat
 
-from mlstab_solvers._exact import Poly, coefficients, constant, degrees, fix
+from mlstab_solvers._exact import Poly, coefficients, common_factor, constant, degrees, fix
 
 from ._algebra import Algebra, Ratio
 
@@ -29,9 +29,7 @@ def characteristic(entries: Sequence[Sequence[Ratio]], algebra: Algebra) -> Poly
     if common.is_constant():
         return algebra.reduce(f)
     parts = [product([c, *[common] * k]) for k, c in enumerate(coefficients(f, m))]
-    shared = parts[-1]
-    for part in parts:
-        shared = shared.gcd(part)
+    shared = common_factor(parts)
     return algebra.reduce(
         algebra.expander.sum([part / shared * algebra.ring.gen(m) ** k for k, part in enumerate(parts)])
     )

@@ -94,7 +94,9 @@ class Remainder:
             return bounds(self.boundary.frequency(x))
 
     def determinant(self) -> Poly | None:
-        """The Hurwitz determinant, where E or O is linear in x: it vanishes wherever both do."""
+        """The Hurwitz determinant, of a small family in which E or O is linear in x. It vanishes wherever both do."""
+        if self.problem.degrees[self.problem.m] > 4 or len(self.problem.f) > 1000:
+            return None
         low, high = sorted((coefficients(p, self.problem.m) for p in self.in_x), key=len)
         if len(low) == 1:
             return low[0]

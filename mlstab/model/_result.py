@@ -1,6 +1,7 @@
 """What all results share: proved numbers, and how they print."""
 
 import html
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
 from fractions import Fraction
@@ -67,14 +68,14 @@ def between(lower: fmpq | None, upper: fmpq | None) -> Number:
     return Number(None if lower is None else fraction(lower), None if upper is None else fraction(upper))
 
 
-class Report:
+class Report(ABC):
     """A headline and labelled lines, as text and as HTML."""
 
-    def _headline(self) -> str:
-        raise NotImplementedError
+    @abstractmethod
+    def _headline(self) -> str: ...
 
-    def _lines(self) -> list[tuple[str, str]]:
-        raise NotImplementedError
+    @abstractmethod
+    def _lines(self) -> list[tuple[str, str]]: ...
 
     def __repr__(self) -> str:
         lines = self._lines()

@@ -39,7 +39,7 @@ def quick_tests(remainder: Remainder, deadline: Deadline) -> Screened | None:
             return Screened(f"uncoupled even and odd parts: {len(corners)} vertices")
         if unstable and (failure := problem.confirm(unstable[0])):
             return Screened("the vertices of uncoupled even and odd parts", failure)
-    determinant = remainder.determinant() if degree <= 4 and size <= 1000 else None
+    determinant = remainder.determinant()
     if determinant is not None and (is_convex(determinant) or is_convex(-determinant)):
         # No zero of it proves that F has none. A zero only proposes a member, which Routh's test must confirm.
         zero = zero_in_box(problem, determinant, ROOT, deadline, or_past=True)

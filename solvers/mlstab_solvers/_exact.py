@@ -3,6 +3,7 @@
 import copyreg
 from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -80,6 +81,10 @@ def factors(p: Poly) -> list[Poly]:
     if p.total_degree() <= 1:
         return [] if p.is_constant() else [p / p.leading_coefficient()]
     return [g / g.leading_coefficient() for g, _ in p.factor()[1]]
+
+
+def common_factor(polys: Iterable[Poly]) -> Poly:
+    return reduce(Poly.gcd, polys)
 
 
 def distinct(polys: Iterable[Poly]) -> list[Poly]:

@@ -8,7 +8,7 @@ from flint import fmpq, fmpq_poly
 
 from ._basis import TooLarge
 from ._clock import Deadline, OutOfTime
-from ._exact import Poly, coefficients, degrees, distinct, factors, height, joint_degrees, simplest
+from ._exact import Poly, coefficients, common_factor, degrees, distinct, factors, height, joint_degrees, simplest
 from ._field import Conjugates, lift, origin
 from ._process import ProcessLost, apart
 from ._sign import has_no_zero, keeps_sign
@@ -100,7 +100,7 @@ class _Elimination:
             lifters += sorted(held, key=len)
             lower = free + [self._resultant(pivot, p, v) for p in lifters[1:3]]
             if len(lower) > 1:
-                lower = [_common(lower)]
+                lower = [common_factor(lower)]
         else:
             vanishing = [g for g in factors(lead) if g not in nonzero and not self._dropped(g)]
             if vanishing:
@@ -182,13 +182,6 @@ def _pivot(polys: list[Poly], begun: int | None) -> tuple[Poly, int]:
         return p.total_degree() > 1, v != begun, degrees(p)[v], highest[v], len(p)
 
     return min(((p, v) for p in polys for v, degree in enumerate(degrees(p)) if degree), key=cost)
-
-
-def _common(polys: Sequence[Poly]) -> Poly:
-    common = polys[0]
-    for p in polys[1:]:
-        common = common.gcd(p)
-    return common
 
 
 def _size(p: Poly, q: Poly, v: int) -> float:
