@@ -26,12 +26,13 @@ from mlstab_solvers.running import Deadline, Run
 from ..model import REAL
 from ._cells import Cell, examine
 from ._cover import BATCH_ENTRIES
+from ._fits import ANCHOR_ALONE, Fit
 from ._loop import WHOLE_BOUNDARY, Band, Loop, Uncertainty, double
 from ._matrices import LARGE
 from .scalings._subspace import tile_limit, unknowns_with
 from .search._candidates import Candidate
 
-_FIRST_FIT = 1.0  # steps of the mesh, where a block is repeated: its G is large, and unfitted it covers little
+_FIRST_FIT = Fit(1.0)  # steps of the mesh, where a block is repeated: its G is large, and unfitted it covers little
 _MOST_FITTED_FIRST = 64  # channels. Past that, a first fit that fails costs too much
 _FIRST_CHANNELS = 120  # about, in all the first cells together. Up to here a batch costs little more than one cell
 _MOST_FIRST_CELLS = 8
@@ -140,5 +141,5 @@ class BranchAndBound:
         cuts = response.from_steps(np.linspace(first, last, count + 1)[1:-1]).tolist()
         nodes = [lo, *(cut for cut in cuts if lo < cut < hi), hi]
         is_repeated = any(block.copies > 1 for block in self.loop.blocks)
-        fit = _FIRST_FIT if is_repeated and self.loop.channels <= _MOST_FITTED_FIRST else 0.0
+        fit = _FIRST_FIT if is_repeated and self.loop.channels <= _MOST_FITTED_FIRST else ANCHOR_ALONE
         return [Cell(self.lo, self.hi, band, fit=fit) for band in pairwise(nodes)]

@@ -3,12 +3,10 @@
 Input: cells. Output: the smaller cells that are left of them, and a candidate member from each that resisted.
 
 Steps, for each cell:
-1. Choose a position in its band, the anchor, and look for D and G scalings there.
+1. Choose a position in its band, the anchor, and look for D and G scalings there. `_fits` may add more positions.
 2. If there are some, `Cover` discards the part of the band on which it proves them. The rest is a new cell.
+   Scalings that only just hold are first found again, with a tight fit.
 3. If there are none, split the sub-box along the variable that the dual matrix names, but only near the anchor.
-
-Near the worst member, and where M is nearly real, the best scalings for one position hold on a tiny band. A cell's
-`fit` then asks for scalings with a slope, that also hold some way to either side.
 
 All but step 2 is a choice of where to cut, and each cut keeps the whole cell.
 """
@@ -26,9 +24,10 @@ from mlstab_solvers.running import Deadline
 from ..model import Undecided
 from ._centring import MOST_TURNING, BlockRanges, block_ranges, centred_at
 from ._cover import Cover
+from ._fits import ANCHOR_ALONE, SLIVER, Fit, is_thin, next_fit, samples, tight_fit
 from ._loop import Band, Loop
 from ._proof import is_definite
-from .scalings._multiplier import find_multipliers
+from .scalings._multiplier import can_slope, find_multipliers
 from .scalings._structure import structure_of
 from .search._candidates import Candidate, read_dual
 
@@ -37,7 +36,6 @@ from .search._candidates import Candidate, read_dual
 class _Cutting:
     """These trade the number of cells against the work on each. Lengths are in steps of the mesh."""
 
-    sliver: float = 0.1  # scalings that hold on less than this share of their band call for a fit
     most_slivers: int = 3  # in a row, before the sub-box is split in any case
     large_g: float = 30.0  # relative to D: the sign of a member that is nearly real
     # A sub-box is split only near an anchor with no scalings, since farther out all of it may do. The slack falls
@@ -46,7 +44,6 @@ class _Cutting:
     most_reach: float = 3.0
     reach_by_slack: float = 5.0  # times the root of the slack that is missing
 
-    narrow: float = 1.5  # on a band this short, one fit for all of it is tried before one for each side of the anchor
     shortest_delay_band: float = 1e-3  # below this, a band is no longer halved for the sake of a delay's arc
     at_the_focus: float = 1e-7  # a band that ends this near to the worst member's position is not solved there again
     most_depth: int = 400  # by then doubles have nothing left to halve
@@ -63,7 +60,7 @@ class Cell:
     band: Band
     depth: int = 0
     share: float = 1.0  # of the box
-    fit: float = 0.0  # its scalings must also hold this many steps of the mesh away from the anchor
+    fit: Fit = ANCHOR_ALONE
     has_failed_fit: bool = False  # since its band or its sub-box was last cut
     slivers: int = 0  # how many scalings in a row have covered only a sliver
     is_beside_a_split: bool = False
@@ -94,7 +91,9 @@ def examine(loop: Loop, cells: Sequence[Cell], gains: Array, focus: float, deadl
         ranges = block_ranges(loop, lo, hi, gains, ends, ends - starts)
         alike = defaultdict(list)
         for k, is_complex in enumerate(ranges.is_complex.tolist()):
-            alike[cells[k].fit > 0, *is_complex].append(k)
+            fit = cells[k].fit
+            is_one_sided = fit.is_tight and cells[k].band[0] == 0
+            alike[fit.far > 0, fit.is_tight, is_one_sided, *is_complex].append(k)
         for rows in alike.values():
             batch = _Batch(loop, [cells[k] for k in rows], ranges[np.array(rows)], focus, deadline)
             batch.examine(outcome)
@@ -111,13 +110,14 @@ class _Batch:
         self.deadline = deadline
         self.bands = np.array([cell.band for cell in cells])
         self.steps = loop.response.to_steps(self.bands)
+        self.widths = self.steps[:, 1] - self.steps[:, 0]
         self.anchors = self._anchors(focus)
-        positions = self._positions()
+        positions = samples(loop.response, [cell.fit for cell in cells], self.anchors, self.bands)
         self.n = self._responses(positions)
         kinds = zip(loop.blocks, ranges.is_complex[0].tolist(), strict=True)
         shapes = tuple((block.copies, block.size, is_complex) for block, is_complex in kinds)
-        structure = structure_of(shapes, loop.parallel)
-        self.multipliers = find_multipliers(self.n, structure, deadline, positions if cells[0].fit else None)
+        self.structure = structure_of(shapes, loop.parallel)
+        self.multipliers = find_multipliers(self.n, self.structure, deadline, positions if cells[0].fit.is_tight else None)
 
     def _anchors(self, focus: float) -> Array:
         """At the worst member's position if the band holds it, and else at its middle.
@@ -129,41 +129,38 @@ class _Batch:
         has_focus = (lo < focus * (1 - _CUTTING.at_the_focus)) & (focus * (1 + _CUTTING.at_the_focus) < hi)
         return np.select([lo == 0, hi == np.inf, has_focus], [lo, hi, focus], middles)
 
-    def _positions(self) -> Array:
-        """[cell, sample]: the anchor, and for a fit one more position on either side."""
-        response = self.loop.response
-        positions = self.anchors[:, None]
-        fits = np.array([cell.fit for cell in self.cells])
-        if not fits.any():
-            return positions
-        beside = response.from_steps(response.to_steps(positions) + fits[:, None] * [-1, 1])
-        beside = np.clip(beside, self.bands[:, :1], self.bands[:, 1:])
-        # An anchor at an end of its band leaves a sample free for the middle.
-        middles = response.from_steps(response.to_steps(beside).mean(axis=1, keepdims=True))
-        return np.hstack([positions, np.where(beside == positions, middles, beside)])
-
     def _responses(self, positions: Array) -> Array:
         """N, as [cell, sample, row, column]."""
         owners = np.repeat(np.arange(len(self.cells)), positions.shape[1])
         n = centred_at(self.loop, self.ranges[owners], positions.ravel())
         return n.reshape(*positions.shape, *n.shape[1:])
 
-    def _unproved_bands(self) -> dict[int, list[Band]]:
-        """For those cells alone whose scalings are proved at the anchor."""
+    def _wants_tight_fit(self) -> Array:
+        is_untried = np.array([cell.fit == ANCHOR_ALONE and not cell.has_failed_fit for cell in self.cells])
+        has_slopes = (self.anchors < np.inf) & can_slope(self.structure)
+        return is_untried & has_slopes & is_thin(self.multipliers.slack, self.widths)
+
+    def _unproved_bands(self, wanted: Array) -> dict[int, list[Band]]:
+        """For those of the wanted cells whose scalings are proved somewhere."""
         d = self.multipliers.d
-        hopeful = np.flatnonzero((self.multipliers.slack > 0) & is_definite(d, np.zeros(d.shape)))
+        hopeful = np.flatnonzero(wanted & (self.multipliers.slack > 0) & is_definite(d, np.zeros(d.shape)))
         cover = Cover(self.loop, self.ranges, self.bands, self.anchors, self.multipliers, self.deadline)
-        holds_at_anchor = cover.proved(hopeful, self.anchors[hopeful], self.anchors[hopeful])
-        return cover.left(hopeful[holds_at_anchor])
+        return cover.left(hopeful)
 
     def examine(self, outcome: Outcome) -> None:
-        unproved = self._unproved_bands()
+        wants_tight_fit = self._wants_tight_fit()
+        unproved = self._unproved_bands(~wants_tight_fit)
         for k, cell in enumerate(self.cells):
+            slack = self.multipliers.slack[k]
             has_scalings = k in unproved
             if has_scalings and not unproved[k]:
                 continue
-            if not has_scalings and cell.fit:  # the fit may have asked too much, and one position is cheap to try
-                outcome.left.append(replace(cell, fit=0.0, has_failed_fit=True))
+            if wants_tight_fit[k]:
+                outcome.left.append(replace(cell, fit=tight_fit(slack, self.widths[k])))
+                continue
+            needs_a_split = slack < 0 and cell.fit.blames_the_box
+            if cell.fit.far and not (has_scalings or needs_a_split):  # the fit may have asked too much
+                outcome.left.append(replace(cell, fit=ANCHOR_ALONE, has_failed_fit=True))
                 continue
 
             candidate, variable = read_dual(
@@ -195,22 +192,13 @@ class _Batch:
     def _on_bands(self, k: int, bands: list[Band]) -> list[Cell]:
         """The same sub-box on the bands that are left, each with a fit that is judged by what was just covered."""
         cell = self.cells[k]
-        whole = self.steps[k, 1] - self.steps[k, 0]
+        whole = self.widths[k]
         widths = np.diff(self.loop.response.to_steps(np.array(bands)))[:, 0]
         covered = max(whole - widths.sum(), whole / 1000)
-        slivers = cell.slivers + 1 if covered < _CUTTING.sliver * whole else 0
-        is_untried = not (cell.fit or cell.has_failed_fit)
-        if is_untried and len(bands) == 2 and whole <= _CUTTING.narrow and covered < whole / 2:
-            return [replace(cell, fit=whole, slivers=slivers)]
-        if cell.fit:  # a little less than what the last fit reached
-            fits = np.minimum(widths / 2, 0.8 * (covered / 2))
-        elif covered < _CUTTING.sliver * min(whole, 4):  # the geometric mean of what was reached and what is wanted
-            fits = np.minimum(widths / 2, np.sqrt(covered / 2 * np.minimum(widths / 2, 2)))
-        else:
-            fits = np.zeros(len(bands))
+        slivers = cell.slivers + 1 if covered < SLIVER * whole else 0
         return [
-            replace(cell, band=band, fit=fit, has_failed_fit=False, slivers=slivers)
-            for band, fit in zip(bands, fits.tolist(), strict=True)
+            replace(cell, band=band, fit=next_fit(cell.fit, whole, covered, width), has_failed_fit=False, slivers=slivers)
+            for band, width in zip(bands, widths.tolist(), strict=True)
         ]
 
     def _halved_for_delays(self, k: int) -> list[Cell]:
@@ -219,7 +207,7 @@ class _Batch:
         ranges = self.ranges[k]
         lo, hi = cell.band
         has_disc = ranges.is_complex[self.loop.delayed].any()
-        is_wide = self.steps[k, 1] - self.steps[k, 0] > _CUTTING.shortest_delay_band
+        is_wide = self.widths[k] > _CUTTING.shortest_delay_band
         if not (has_disc and is_wide and self.anchors[k] < np.inf):
             return []
         turns_often = (ranges.delay_middle * (hi - lo) > MOST_TURNING).any()
@@ -247,6 +235,8 @@ class _Batch:
         if variable is None:
             return []
         cell = self.cells[k]
+        if cell.fit.is_tight:
+            cell = replace(cell, fit=ANCHOR_ALONE)
         low, high = cell.lo[variable], cell.hi[variable]
         share = _where_to_cut((worst[variable] - low) / (high - low))
         cut = np.full(len(cell.lo), np.nan)  # which fmin and fmax pass over

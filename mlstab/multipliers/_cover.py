@@ -1,6 +1,6 @@
 """From scalings that hold at one frequency to a proof on a band of frequencies. Only this module discards anything.
 
-Input: a batch of cells, each with its band, and with scalings that are proved at one position, its anchor.
+Input: a batch of cells, each with its band, and with scalings that were found at one position, its anchor.
 Output: for each cell, the parts of its band on which the scalings are not proved.
 
 Steps:
@@ -63,17 +63,26 @@ class Cover:
         return proved & (lo <= hi)
 
     def left(self, cells: Array) -> dict[int, list[Band]]:
-        """For each cell, the bands that are left."""
+        """The bands that are left of each cell. One whose scalings pass nowhere, not even at the anchor, is omitted."""
         proved = defaultdict[int, list[Band]](list)
         owners, lo, hi = self._first_pieces(cells)
-        for _ in range(_MOST_QUARTERINGS):
+        for number in range(_MOST_QUARTERINGS):
             passed = self.proved(owners, lo, hi)
             for cell, low, high in zip(owners[passed].tolist(), lo[passed].tolist(), hi[passed].tolist(), strict=True):
                 proved[cell].append((low, high))
-            owners, lo, hi = self._quartered(owners[~passed], lo[~passed], hi[~passed])
+            if number == 0:
+                cells = self._without_the_hopeless(cells, owners[passed])
+            again = ~passed & np.isin(owners, cells)
+            owners, lo, hi = self._quartered(owners[again], lo[again], hi[again])
             if not len(owners):
                 break
         return {cell: self._rest_of_band(cell, proved[cell]) for cell in cells.tolist()}
+
+    def _without_the_hopeless(self, cells: Array, with_a_piece: Array) -> Array:
+        """Where rounding outweighs the slack at the anchor itself, no shorter piece would pass."""
+        doubtful = np.setdiff1d(cells, with_a_piece)
+        at_anchor = self.proved(doubtful, self.anchors[doubtful], self.anchors[doubtful])
+        return np.setdiff1d(cells, doubtful[~at_anchor])
 
     def _batches(self, count: int) -> Iterator[slice]:
         channels = self.loop.channels

@@ -6,7 +6,6 @@ block, stay coupled. See "The response" in docs/method.md.
 """
 
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
 from flint import acb, acb_mat, arb, arb_mat
@@ -25,8 +24,10 @@ _ROUNDS = 10  # of a bound that contracts by so much
 
 
 def middles(matrix: acb_mat | arb_mat) -> Array:
-    convert: Any = float if isinstance(matrix, arb_mat) else complex
-    return np.array(list(map(convert, matrix.entries())), dtype=complex).reshape(matrix.nrows(), matrix.ncols())
+    if isinstance(matrix, acb_mat):  # FLINT converts real balls twice as fast
+        parts = np.stack([middles(matrix.real).real, middles(matrix.imag).real], axis=-1)
+        return parts.view(complex)[..., 0]
+    return np.array(list(map(float, matrix.entries())), dtype=complex).reshape(matrix.nrows(), matrix.ncols())
 
 
 def in_doubles(matrix: acb_mat | arb_mat) -> Enclosed:
@@ -36,7 +37,8 @@ def in_doubles(matrix: acb_mat | arb_mat) -> Enclosed:
 
 
 def in_balls(matrix: Array) -> acb_mat:
-    return acb_mat(len(matrix), matrix.shape[1], matrix.astype(complex).ravel().tolist())
+    real, imaginary = (acb_mat(arb_mat(*matrix.shape, part.ravel().tolist())) for part in (matrix.real, matrix.imag))
+    return real + imaginary * acb(0, 1)
 
 
 def inverse_defect(inverse: Array, matrix: Array) -> Array:

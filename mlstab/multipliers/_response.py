@@ -35,7 +35,10 @@ from ._matrices import LARGE
 from ._modes import PRECISION, Enclosed, ModalBasis, in_doubles
 from ._series import TERMS, Series, contraction_bound
 
-_ORDER = 4  # of the states' Taylor polynomial. Its remainder is bounded by moduli, so it is higher than a Series'
+# The order of the states' Taylor polynomial. Its remainder is bounded by moduli, so it is higher than a Series'. Where
+# modes stay coupled that bound is far too high, and with few channels two more terms cost little.
+_ORDER = 4
+_ORDER_IF_COUPLED = 6
 _STRIDE = 0.4  # a step of the mesh, as a share of the distance to the nearest pole. Longer ones must be quartered
 _BEYOND = 4.0  # the mesh ends this many times beyond the largest pole, where M is near D
 _TAIL = 0.25  # past the mesh, steps are counted by this power of 1/x
@@ -80,7 +83,7 @@ class Response:
         self.end = math.inf if form.states else 0.0
         try:
             with working_precision(PRECISION), np.errstate(all="ignore"):
-                a, b, c, d = _modal_form(form, boundary)
+                a, b, c, d = form.derived(_modal_form, boundary)
         except ZeroDivisionError:
             raise Undecided("the modes of the nominal member could not be enclosed") from None
         clusters = clusters_of(_is_coupled(*a))
@@ -89,6 +92,7 @@ class Response:
         self.b, self.b_error = (part[order] for part in b)
         self.c, self.c_error = (part[:, order] for part in c)
         self.d, self.d_error = d
+        self._order = _ORDER_IF_COUPLED if self.a.largest > 1 and form.channels < 2 * LARGE else _ORDER
 
         whole, error = (part[np.ix_(order, order)] for part in a)
         self.poles = np.diag(whole).copy()
@@ -138,10 +142,15 @@ class Response:
     # M in floating point
 
     def at(self, positions: Array) -> Array:
-        distinct, places = np.unique(positions, return_inverse=True)
-        finite = np.isfinite(distinct)
-        resolvent = self.a.subtracted_from(np.where(finite, distinct, 0)).inverse()
-        return (self.d + self.c @ self._states(resolvent.times(finite)))[places]
+        if len(positions) > 1:  # the cells of many sub-boxes ask for the same ones
+            distinct, places = np.unique(positions, return_inverse=True)
+            return self._at_each(distinct)[places]
+        return self._at_each(positions)
+
+    def _at_each(self, positions: Array) -> Array:
+        finite = np.isfinite(positions)
+        resolvent = self.a.subtracted_from(np.where(finite, positions, 0)).inverse()
+        return self.d + self.c @ self._states(resolvent.times(finite))
 
     def _states(self, resolvent: BlockDiagonal) -> Array:
         """(x - A)^-1 B. In a large model the coupling between the clusters counts too, to first order."""
@@ -192,7 +201,7 @@ class Response:
         step = rad[:, None, None]
         to_next_power = resolvent.times(-rad)
         powers = [self._states(resolvent.times(finite))]
-        for _ in range(_ORDER):
+        for _ in range(self._order):
             powers.append(to_next_power @ powers[-1])
         terms = np.stack(powers)
         varying = np.abs(terms[1:]).sum(axis=0)

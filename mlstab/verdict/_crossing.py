@@ -16,7 +16,7 @@ from ._bracket import Bracket
 from ._spans import real_frequency
 
 _AT_BOUND = fmpq(1, 10**5)  # a value within this share of its range's width counts as at the bound
-_MANY_STATES = 50  # below this an edge's exact polynomial is quick, and gives more digits
+_MANY_STATES = 30  # below this an edge's exact polynomial is quick, and gives more digits
 _MOST_EDGES = 3  # that are tried next to a corner
 
 

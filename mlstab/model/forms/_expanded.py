@@ -9,6 +9,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
 from flint import fmpq
 
 from mlstab_solvers.arithmetic import Poly, coefficients, common_factor, degrees, distinct, fix
@@ -22,6 +23,8 @@ from ._closed_loop import ClosedLoop, closed_loop_of, two_products
 from ._constants import DEGREE_IN_DOUBT, guard_polynomials
 
 _MOST_WORK = 3e10  # operations on words, in an interpolation: about a minute
+_MANY_STATES = 24
+_DENSE = 0.8  # the share of entries that are not zero. A triangular matrix, which minors suit, has fewer
 
 
 @dataclass(frozen=True)
@@ -38,21 +41,34 @@ class Expansion:
     @cached_property
     def _matrix(self) -> StateMatrix | None:
         """Where its entries are the better way."""
-        closed_loop, zero = self.closed_loop, self.algebra.of(0 * self.algebra.one)
+        closed_loop = self.closed_loop
         try:
-            if (
-                not closed_loop.is_static_matrix
-                or (entries := closed_loop.subsystems.entries(closed_loop.parts[0])) is None
-            ):
+            if not closed_loop.is_static_matrix or self._is_too_dense():
                 return None
-            side = range(closed_loop.degree)
-            matrix = StateMatrix([[entries.get((i, j), zero) for j in side] for i in side], self.algebra)
+            entries = closed_loop.subsystems.entries(closed_loop.parts[0])
+            if entries is None:
+                return None
+            matrix = StateMatrix(entries, closed_loop.degree, self.algebra)
         except Refused:
             return None
         if matrix.work > MOST_TERMS:
             return None
         is_slow = matrix.products is None and matrix.common.is_one()
         return None if is_slow and self._interpolated < matrix.terms else matrix
+
+    def _is_too_dense(self) -> bool:
+        """Whether the entries, which are slow to form, can be of no use: minors would not serve, nor their grid."""
+        (matrix,), degree = self.closed_loop.parts, self.closed_loop.degree
+        if degree < _MANY_STATES:
+            return False
+        try:
+            system = self.closed_loop.subsystems.realised(matrix)
+        except Refused:
+            return False
+        constant_part = system.table[-degree:, -degree:]
+        if np.count_nonzero(constant_part) < _DENSE * degree**2:
+            return False
+        return 2 ** len(set(system.variables)) > MOST_TERMS or self._interpolated < math.inf
 
     @cached_property
     def _interpolated(self) -> float:

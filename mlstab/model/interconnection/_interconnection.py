@@ -3,9 +3,10 @@
 A fixed system M(s) = D + C (sI - A)^-1 B with exact entries, in the loop z = M v, v = Delta z.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
+from typing import Any, TypeVar
 
 from flint import fmpq, fmpq_mat
 
@@ -14,6 +15,7 @@ from mlstab_solvers.arithmetic import Box
 from ..polynomial._problem import DEGREE_DROP, UNDEFINED
 from ._tables import from_flint, to_flint, zeros
 
+T = TypeVar("T")
 REAL, DYNAMIC, DELAY = "real", "dynamic", "delay"
 HOLD = "hold"  # the opaque block of a zero-order hold, which only `model.sampling` sees
 
@@ -91,6 +93,17 @@ class Interconnection:
     @property
     def channels(self) -> int:
         return sum(block.channels for block in self.blocks)
+
+    def derived(self, function: Callable[..., T], *arguments: Hashable) -> T:
+        """`function` of this form and the arguments, worked out only once. The caller must not change the result."""
+        key = function, arguments
+        if key not in self._derived:
+            self._derived[key] = function(self, *arguments)
+        return self._derived[key]
+
+    @cached_property
+    def _derived(self) -> dict[Hashable, Any]:
+        return {}
 
     def copies(self) -> list[tuple[Block, slice]]:
         """Each copy of each block, with its channels."""

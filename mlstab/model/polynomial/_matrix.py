@@ -1,7 +1,7 @@
 """The characteristic polynomial of a matrix of rational functions."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 from flint import fmpq, fmpq_mat
@@ -17,16 +17,19 @@ _MOST_MINORS = 3000
 class StateMatrix:
     """A matrix of polynomials over one common denominator."""
 
-    def __init__(self, entries: Sequence[Sequence[Ratio]], algebra: Algebra) -> None:
-        product, self.algebra, self.common = algebra.expander.product, algebra, algebra.one
-        bottoms = [[algebra.denominator(entry) for entry in row] for row in entries]
-        for bottom in (bottom for row in bottoms for bottom in row if not bottom.is_one()):
-            self.common = product([self.common, bottom / self.common.gcd(bottom)])
-        self.matrix = [
-            [product([algebra.numerator(entry), self.common / bottom]) for entry, bottom in zip(*pair, strict=True)]
-            for pair in zip(entries, bottoms, strict=True)
-        ]
-        s, n = algebra.ring.gen(algebra.m), len(entries)
+    def __init__(self, entries: Mapping[tuple[int, int], Ratio], n: int, algebra: Algebra) -> None:
+        """`entries` has those that are not zero, by row and column."""
+        self.algebra = algebra
+        product = algebra.expander.product
+        bottoms = {place: algebra.denominator(entries[place]) for place in sorted(entries)}
+        self.common = algebra.one
+        for bottom in bottoms.values():
+            if not bottom.is_one():
+                self.common = product([self.common, bottom / self.common.gcd(bottom)])
+        self.matrix = [[0 * algebra.one] * n for _ in range(n)]
+        for (i, j), bottom in bottoms.items():
+            self.matrix[i][j] = product([algebra.numerator(entries[i, j]), self.common / bottom])
+        s = algebra.ring.gen(algebra.m)
         self.rows = [
             [(j, s * int(i == j) - a) for j, a in enumerate(row) if i == j or a] for i, row in enumerate(self.matrix)
         ]

@@ -18,13 +18,8 @@ from .._series import Series, divide
 
 _SECANT_STEPS = 8
 _FIRST_STEP = 1e-7  # relative to the position
-_WIDTHS = (
-    1e-13,
-    1e-12,
-    1e-11,
-    1e-10,
-    1e-9,
-)  # relative, that are tried in turn: the narrowest that rounding allows is best
+_NARROWEST = 1e-13  # relative half widths of the band. The narrowest that rounding allows is best
+_WIDEST = 1e-9
 
 
 def has_one_channel(loop: Loop, variable: int) -> bool:
@@ -36,7 +31,10 @@ def crossing_on_edge(loop: Loop, edge: Box, variable: int, position: float) -> t
     closed = _OthersClosed(loop, edge, variable)
     with np.errstate(all="ignore"):
         position = closed.crossover(position)
-        for width in _WIDTHS if 0 < position < np.inf else ():
+        if not 0 < position < np.inf:
+            return None
+        width = max(closed.blur(position), _NARROWEST)
+        while width <= _WIDEST:
             low, high = position * (1 - width), position * (1 + width)
             pieces = np.array([(low, low), (high, high), (low, high)])
             (at_low, at_high, between), errors = closed.enclosed(*pieces.T)
@@ -45,6 +43,7 @@ def crossing_on_edge(loop: Loop, edge: Box, variable: int, position: float) -> t
                 middle, radius = exact(float(between.real)), exact(float(errors[2]))
                 origin = loop.origin[variable]
                 return (origin + 1 / (middle + radius), origin + 1 / (middle - radius)), (low, high)
+            width *= 4
     return None
 
 
@@ -75,6 +74,12 @@ class _OthersClosed:
                 break
             last, now, last_miss = now, now - miss * (now - last) / (miss - last_miss), miss
         return now
+
+    def blur(self, position: float) -> float:
+        """About how far from the crossover, relative to it, Im m outweighs the error of its enclosure."""
+        (value,), (error,) = self.enclosed(np.array([position]), np.array([position]))
+        slope = self._miss(position * (1 + _FIRST_STEP)) / _FIRST_STEP * abs(value) ** 2
+        return float(1.5 * error / abs(slope))
 
     def _miss(self, position: float) -> float:
         (m,) = self.response.at(np.array([position]))

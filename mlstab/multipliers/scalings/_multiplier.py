@@ -24,7 +24,7 @@ from mlstab_solvers.running import Deadline
 from .._matrices import adjoint, balancing, inverses
 from ._interior import maximise_slack
 from ._structure import Structure
-from ._subspace import on_subspaces
+from ._subspace import on_subspaces, tile_limit, unknowns_with
 
 _WEAKEST = 1e-2  # channels that are weaker than this are not balanced further, as they hardly count
 _LARGEST = 1e50  # an entry of N past which products overflow
@@ -51,6 +51,12 @@ class Multipliers:
     @property
     def scalings(self) -> Array:
         return np.stack([self.d, self.g] if self.jk is None else [self.d, self.g, self.jk])
+
+
+def can_slope(structure: Structure) -> bool:
+    """Whether scalings with a slope are worth their cost."""
+    pairs = structure.count - structure.z_count
+    return unknowns_with(structure.shapes, tile_limit(structure.shapes)) + pairs <= _MOST_SLOPED
 
 
 def find_multipliers(n: Array, structure: Structure, deadline: Deadline, positions: Array | None = None) -> Multipliers:
@@ -80,8 +86,7 @@ def find_multipliers(n: Array, structure: Structure, deadline: Deadline, positio
 
 def _solved(n: Array, structure: Structure, positions: Array | None, deadline: Deadline) -> tuple[Array, Array, Array]:
     """The scalings, as [value and perhaps slope, scaling, cell, row, column]; the slacks; and the duals."""
-    is_sloped = positions is not None and structure.count <= _MOST_SLOPED
-    shares, widths = _shares(positions) if positions is not None and is_sloped else (None, None)
+    shares, widths = (None, None) if positions is None else _shares(positions)
     together = max(_CACHED_ENTRIES // n[0].size, 1)
     parts = [slice(first, first + together) for first in range(0, len(n), together)]
     solutions = [maximise_slack(n[p], structure, None if shares is None else shares[p], deadline) for p in parts]

@@ -9,6 +9,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +26,7 @@ from ._rayleigh import BESIDE, Eigenpairs, rayleigh_step
 
 Levels = Callable[[fmpq], Uncertainty]  # the members at each level; a higher level holds a lower one's
 POSITION, LEVEL = -2, -1  # their places among the unknowns
+_PARTS = np.array([1, 1j])  # the slopes of a complex number in its real and imaginary parts
 _NUDGE = 1e-6  # of the level, for the slope of the ranges by a difference
 _CONVERGED = 1e-12  # a relative residual at which an eigenvalue that was followed is accepted
 _MOST_FACTORINGS = 4  # in following it, before all eigenvalues are found
@@ -121,7 +123,7 @@ class RootEquation:
         places = np.clip(2 * (start.offsets - lo)[self.free] / (hi - lo)[self.free] - 1, -1, 1)
         vectors = [np.ascontiguousarray(v, dtype=complex).view(float) for pair in start.directions for v in pair]
         self.start = np.concatenate([places, *vectors, [0, 0]])
-        self._vector_ends = len(places) + np.cumsum([0, *map(len, vectors)])
+        self._vector_ends = list(accumulate(map(len, vectors), initial=len(places)))
 
     @property
     def is_at_an_end(self) -> bool:
@@ -135,8 +137,11 @@ class RootEquation:
         self.pace = 1 / max(abs(self(self.start).gradient[POSITION]), 1)
         self._evaluated.cache_clear()
 
+    def level(self, unknowns: Array) -> float:
+        return self._level * math.exp(unknowns[LEVEL])
+
     def proposal(self, unknowns: Array) -> Proposal:
-        level = self._level * math.exp(unknowns[LEVEL])
+        level = self.level(unknowns)
         position = self.position * math.exp(self.pace * unknowns[POSITION])
         shares = np.zeros(len(self.loop.origin))
         shares[self.free] = (1 + np.clip(unknowns[: len(self.free)], -1, 1)) / 2
@@ -146,7 +151,7 @@ class RootEquation:
         return Proposal(Candidate(lo * (1 - shares) + hi * shares, position, directions), level, shares)
 
     def _raw_vectors(self, unknowns: Array) -> list[Array]:
-        return np.split(unknowns, self._vector_ends)[1:-1]
+        return [unknowns[first:end] for first, end in pairwise(self._vector_ends)]
 
     def _growth(self, level: float) -> _Extent:
         """The slopes in the logarithm of the level."""
@@ -162,7 +167,8 @@ class RootEquation:
         for i, (a, b) in zip(loop.dynamic, member.directions, strict=True):
             block = loop.blocks[i]
             value = gains[block.index] * np.outer(a, b.conj())
-            delta[loop.span(i), loop.span(i)] = np.kron(np.eye(block.copies), value)
+            for first in range(loop.first[i], loop.first[i + 1], block.size):
+                delta[first : first + block.size, first : first + block.size] = value
         return delta
 
     def _miss(self, delta_m: Array) -> tuple[complex, Array, Array]:
@@ -225,16 +231,16 @@ class RootEquation:
             block = loop.blocks[i]
             by_entry = left[loop.span(i)].reshape(-1, block.size).T @ z[loop.span(i)].reshape(-1, block.size)
             by_gain[block.index] = a @ by_entry @ b.conj()
-            for slope, imaginary in ((by_entry @ b.conj(), 1j), (a @ by_entry, -1j)):  # b enters as its conjugate
+            for slope, parts in ((by_entry @ b.conj(), _PARTS), (a @ by_entry, _PARTS.conj())):  # b is conjugated
                 raw = next(raw_vectors)
-                length = np.linalg.norm(raw)
+                length = math.sqrt(raw @ raw)
                 radial = by_gain[block.index] * raw / length  # which making it a unit vector takes out
-                by_vector.append(gains[block.index] * (np.outer(slope, [1, imaginary]).ravel() - radial) / length)
+                by_vector.append(gains[block.index] * ((slope[:, None] * parts).ravel() - radial) / length)
         return by_vector, by_gain
 
 
 def _unit(vector: Array) -> Array:
-    return vector / np.linalg.norm(vector)
+    return vector / np.sqrt(np.vdot(vector, vector).real)
 
 
 def _followed(matrix: Array, last: Eigenpairs | None) -> Eigenpairs | None:
@@ -253,7 +259,7 @@ def _followed(matrix: Array, last: Eigenpairs | None) -> Eigenpairs | None:
 def _nearest_to_one(matrix: Array) -> Eigenpairs:
     """An eigenvalue, with vectors whose product is 1. They come from a nearly singular inverse, whatever the others."""
     values = np.linalg.eigvals(matrix)
-    value = values[np.nan_to_num(np.abs(np.log(values)), nan=np.inf).argmin()]
+    value = values[np.fmin(np.abs(np.log(values)), np.inf).argmin()]
     inverse = np.linalg.inv(matrix - value * (1 + BESIDE) * np.eye(len(matrix)))
     k = np.abs(inverse.diagonal()).argmax()
     left, right = inverse[k], _unit(inverse[:, k])

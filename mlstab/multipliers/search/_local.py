@@ -38,6 +38,11 @@ class _Tuning:
     close_by: float = 0.05  # a miss at the start from which a failure is blamed on a double eigenvalue
     reach: float = 12.0  # how far the logarithms of the level and of the position may move
     band_room: float = 1.01  # by which factor a position may end outside its band
+    # For giving up early:
+    roughly: float = 1e-3  # a miss, and a relative gain of level, that count as none
+    most_missed_trials: int = 40
+    idle_trials: int = 10
+    far_behind: float = 1.02
     # For a neutral loop at infinity:
     most_signs: int = 8  # choices of 1 or -1 for the delays
     far: float = 1e5  # how far past the mesh a position stands for infinity
@@ -55,8 +60,12 @@ def local_search(
     deadline: Deadline,
     towards: int = 0,
     band: Band = WHOLE_BOUNDARY,
+    to_beat: float = math.inf,
 ) -> Proposal | None:
-    """Lower the level as far as it goes. With `towards` at 1 or -1 it stays, and the position moves that way."""
+    """Lower the level as far as it goes. With `towards` at 1 or -1 it stays, and the position moves that way.
+
+    A search that levels off well above the level `to_beat` ends there.
+    """
     if towards and start.position in (0, math.inf):
         return None
 
@@ -65,7 +74,7 @@ def local_search(
             with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError, ValueError, OverflowError, Undecided):
                 equation = RootEquation(loop, levels, start, level, deadline, delays_at_infinity, is_bordered)
                 first_miss = equation(equation.start).miss
-                found = _optimum(equation, towards, band)
+                found = _optimum(equation, towards, band, to_beat)
                 if found:
                     is_in_band = band[0] / _TUNING.band_room <= found.member.position <= band[1] * _TUNING.band_room
                     return found if is_in_band else None
@@ -101,7 +110,38 @@ def _parts(values: Array | complex, is_real: bool) -> Array:
     return np.array([values.real] if is_real else [values.real, values.imag])
 
 
-def _optimum(equation: RootEquation, towards: int, band: Band) -> Proposal | None:
+class _Hopeless(Exception):
+    """It ends SLSQP early."""
+
+
+class _Progress:
+    """Most searches end at a member that is not the worst, or at none, and their last digits cost the most."""
+
+    def __init__(self, equation: RootEquation, to_beat: float) -> None:
+        self.equation = equation
+        self.to_beat = to_beat
+        self.best = equation.start
+        self.levels = [math.inf]  # after each trial, the least at which the equation was roughly met
+
+    def miss(self, unknowns: Array) -> complex:
+        miss = self.equation(unknowns).miss
+        level = self.equation.level(unknowns) if abs(miss) < _TUNING.roughly else math.inf
+        if level <= self.levels[-1]:
+            self.best = unknowns.copy()
+        self.levels.append(min(level, self.levels[-1]))
+        if self._is_hopeless():
+            raise _Hopeless
+        return miss
+
+    def _is_hopeless(self) -> bool:
+        least = self.levels[-1]
+        if least == math.inf:
+            return len(self.levels) > _TUNING.most_missed_trials
+        earlier = self.levels[max(len(self.levels) - _TUNING.idle_trials, 0)]
+        return least > _TUNING.far_behind * self.to_beat and earlier < least * (1 + _TUNING.roughly)
+
+
+def _optimum(equation: RootEquation, towards: int, band: Band, to_beat: float) -> Proposal | None:
     from scipy.optimize import minimize
 
     gradient = equation(equation.start).gradient
@@ -112,20 +152,24 @@ def _optimum(equation: RootEquation, towards: int, band: Band) -> Proposal | Non
     goal = np.zeros(len(equation.start))
     goal[POSITION] = -towards * _TUNING.goal_weight
     goal[LEVEL] = 0 if towards else _TUNING.goal_weight
+    progress = _Progress(equation, to_beat)
     constraint = {
         "type": "eq",
-        "fun": lambda unknowns: _parts(equation(unknowns).miss, is_real),
+        "fun": lambda unknowns: _parts(progress.miss(unknowns), is_real),
         "jac": lambda unknowns: _parts(equation(unknowns).gradient, is_real),
     }
-    unknowns = minimize(
-        lambda unknowns: goal @ unknowns,
-        equation.start,
-        jac=lambda _: goal,
-        bounds=_limits(equation, towards, band),
-        constraints=constraint,
-        method="SLSQP",
-        options={"maxiter": _TUNING.most_steps, "ftol": _TUNING.goal_accuracy * _TUNING.goal_weight},
-    ).x
+    try:
+        unknowns = minimize(
+            lambda unknowns: goal @ unknowns,
+            equation.start,
+            jac=lambda _: goal,
+            bounds=_limits(equation, towards, band),
+            constraints=constraint,
+            method="SLSQP",
+            options={"maxiter": _TUNING.most_steps, "ftol": _TUNING.goal_accuracy * _TUNING.goal_weight},
+        ).x
+    except _Hopeless:
+        unknowns = progress.best
 
     at_a_bound = np.flatnonzero(np.abs(unknowns[: len(equation.free)]) > 1 - 1e-9)
     unknowns[at_a_bound] = np.sign(unknowns[at_a_bound])

@@ -36,11 +36,12 @@ class _Tuning:
     early_rounds: int = 4  # in which many roots go on
     early_work: float = 2e7  # the roots of an early round, times the cube of the states
     least_early: int = 12
-    kept: int = 6  # after the early rounds. After as many again, only those within a factor 2 of the best go on
+    kept: int = 6  # after the early rounds. After as many again, only those that are near the best go on
+    behind: float = 1.5  # the factor that counts as near
     most_growth: float = np.e  # by which a member is rescaled in one round
     shortening: float = 0.4  # of the step of a parameter that turns back
     lengthening: float = 1.15  # of one that goes on, until it can cross its whole range
-    settled: float = 1e-6  # a relative change of the member at which to stop
+    settled: float = 1e-5  # a relative change of the member at which to stop
     alike: float = 1e-3  # results whose position and level are this near count as one
 
 
@@ -87,15 +88,19 @@ def push_roots(
             offsets = np.array([start.offsets for start in starts])
         roots = _Pushed(pairs, offsets, np.ones(len(offsets)), np.full(offsets.shape, _WHOLE_RANGE), 0 * offsets)
 
+        done = []
+        least = np.inf  # of the scales of the roots that have settled
         for number in range(_TUNING.rounds):
             deadline.check()
             factorings = later_factorings if number else first_factorings
             aims, is_settled = _push_once(loop, spectrum, roots, lo, hi, grows, factorings)
-            best = _most_promising(aims, np.isfinite(roots.pairs.values), number, states)
-            roots = roots[best]
-            if is_settled[best].all():
+            least = min(least, aims[is_settled].min(initial=np.inf))
+            best = _most_promising(aims, np.isfinite(roots.pairs.values), number, states, least)
+            done.append(roots[best[is_settled[best]]])
+            roots = roots[best[~is_settled[best]]]
+            if not len(roots.scale):
                 break
-    return _distinct(loop, roots, grows, level)
+    return _distinct(loop, [*done, roots], grows, level)
 
 
 def _nominal_roots(a: Array) -> Eigenpairs:
@@ -141,23 +146,26 @@ def _push_once(
     roots.offsets = offsets
     roots.scale = scale
     roots.push = push
-    return aims, is_settled
+    return np.maximum(aims, scale), is_settled  # an aim far below, or even below 0, is that of a root that was lost
 
 
-def _most_promising(aims: Array, is_finite: Array, number: int, states: int) -> Array:
+def _most_promising(aims: Array, is_finite: Array, number: int, states: int, least: float) -> Array:
     if number < _TUNING.early_rounds:
         count = max(int(_TUNING.early_work / states**3), _TUNING.least_early)
     else:
         count = _TUNING.kept
     best = np.argsort(aims)[:count]
-    highest = np.inf if number < 2 * _TUNING.early_rounds else 2 * aims.min()
+    highest = np.inf if number < 2 * _TUNING.early_rounds else _TUNING.behind * min(least, aims.min())
     return best[is_finite[best] & (aims[best] < highest)]
 
 
-def _distinct(loop: Loop, roots: _Pushed, grows: Array, level: float) -> list[tuple[Candidate, float]]:
+def _distinct(loop: Loop, batches: list[_Pushed], grows: Array, level: float) -> list[tuple[Candidate, float]]:
     response = loop.response
     found: list[tuple[Candidate, float]] = []
-    for root, scale, offsets in zip(roots.pairs.values.tolist(), roots.scale.tolist(), roots.offsets, strict=True):
+    rows = [
+        row for roots in batches for row in zip(roots.pairs.values.tolist(), roots.scale.tolist(), roots.offsets, strict=True)
+    ]
+    for root, scale, offsets in sorted(rows, key=lambda row: row[1]):
         is_real = abs(root.imag) < 1e-9 * abs(root - response.point(0.0)) + 1e-12 * abs(root)
         position = response.boundary.position_of(complex(root.real) if is_real else root)
         is_known = any(

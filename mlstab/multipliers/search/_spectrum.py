@@ -29,18 +29,18 @@ class ClosedLoops(NamedTuple):
     c: Array
 
 
+def _balanced_matrices(form: Interconnection) -> tuple[Array, Array, Array, Array]:
+    a, b, c, d = (middles(arb_mat(matrix)).real.copy() for matrix in (form.a, form.b, form.c, form.d))
+    with np.errstate(all="ignore"):
+        units = balancing(a * a, 1e-100)
+    return a * units / units[:, None], b / units[:, None], c * units, d
+
+
 class Spectrum:
     """A point is in the cube that stands for the first `count` variables of the box. Dynamic blocks are 0."""
 
     def __init__(self, form: Interconnection, box: Box, count: int) -> None:
-        a, b, c, d = (middles(arb_mat(matrix)).real for matrix in (form.a, form.b, form.c, form.d))
-        with np.errstate(all="ignore"):
-            units = balancing(a * a, 1e-100)
-        self.a = a * units / units[:, None]
-        self.b = b / units[:, None]
-        self.c = c * units
-        self.d = d
-
+        self.a, self.b, self.c, self.d = form.derived(_balanced_matrices)
         self.centres = np.zeros(form.channels)
         self.radii = np.zeros((count, form.channels))  # [variable, channel]
         owners = [block for block in form.blocks for _ in range(block.channels)]
@@ -50,7 +50,7 @@ class Spectrum:
                 self.centres[channel] = double((lo + hi) / 2 - block.centre)
                 if block.index < count:
                     self.radii[block.index, channel] = double((hi - lo) / 2)
-        self.cost = 10 + len(a) ** 2.4 / 10 + form.channels**2 / 20  # about the microseconds that one member takes
+        self.cost = 10 + form.states**2.4 / 10 + form.channels**2 / 20  # about the microseconds that one member takes
 
     def closed(self, points: Array) -> ClosedLoops:
         delta = (self.centres + points @ self.radii)[:, None, :]

@@ -13,11 +13,14 @@ Only step 1 discards anything, so the search needs no proof. The work ends when 
 
 from abc import ABC, abstractmethod
 
+import numpy as np
+
 from mlstab_solvers.running import Run, Turns
 
 from ...multipliers import BranchAndBound, Candidate, Loop
 
 _PATIENCE = 1.3  # after a search that gains nothing, the next waits until this many times the cells were examined
+_ELSEWHERE = 3.0  # steps of the mesh, from which two starts may well lead to different members
 _ANY = 7919  # a prime, which picks a candidate as if by chance
 
 
@@ -53,21 +56,49 @@ class Goal(ABC):
         return False
 
 
+class _Starts:
+    """When a search is due, and from which candidate. One costs about as much as a round of cells."""
+
+    def __init__(self, exclusion: BranchAndBound) -> None:
+        self.exclusion = exclusion
+        self.tried: list[float] = []  # where the searches began, in steps of the mesh
+        self.next_search = 0.0  # in cells examined
+
+    def choose(self, candidates: list[Candidate]) -> Candidate | None:
+        exclusion = self.exclusion
+        if not candidates:
+            return None
+        candidates = sorted(candidates, key=lambda candidate: candidate.slack)
+        steps = exclusion.loop.response.to_steps(np.array([candidate.position for candidate in candidates]))
+        distances = np.abs(steps[:, None] - self.tried).min(axis=1, initial=np.inf)
+        is_new = (distances > _ELSEWHERE) & np.array([candidate.slack < 0 for candidate in candidates])
+        if exclusion.stuck:
+            place = 0
+        elif is_new.any():  # the cells resist at a frequency that no search has looked at
+            place = int(is_new.argmax())
+        elif exclusion.examined < self.next_search:
+            return None
+        elif len(self.tried) % 2:  # every other search starts anywhere, since the worst cell may mislead for ever
+            place = (len(self.tried) + 1) * _ANY % len(candidates)
+        else:
+            place = 0
+        self.tried.append(float(steps[place]))
+        return candidates[place]
+
+    def wait(self) -> None:
+        self.next_search = _PATIENCE * self.exclusion.examined + 2
+
+
 def search_and_exclude(exclusion: BranchAndBound, goal: Goal, run: Run) -> Turns[None]:
-    searches = 0
-    next_search = 0.0  # in cells examined
+    starts = _Starts(exclusion)
     while exclusion.cells and not goal.is_reached():
         goal.report(exclusion)
         yield exclusion.next_cost
-        candidates = sorted(filter(goal.is_promising, exclusion.step(run)), key=lambda candidate: candidate.slack)
-        if candidates and (exclusion.stuck or exclusion.examined >= next_search):
+        candidates = exclusion.step(run)
+        if start := starts.choose(list(filter(goal.is_promising, candidates))):
             yield search_cost(exclusion.loop)
-            searches += 1
-            # Every other search starts anywhere, since the worst cell may mislead for ever.
-            from_worst = exclusion.stuck or searches % 2
-            start = candidates[0 if from_worst else searches * _ANY % len(candidates)]
             if not goal.search(exclusion, start):
-                next_search = _PATIENCE * exclusion.examined + 2
+                starts.wait()
                 goal.found_nothing(exclusion, start)
         yield from goal.after_round(exclusion)
         exclusion.retry()  # stuck cells go back into the queue, so the loop cannot end while one is left

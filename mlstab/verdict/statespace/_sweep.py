@@ -44,6 +44,7 @@ _ALL_BUT_ZERO = fmpq(1, 10**8)  # a margin
 _LOOSER = 3  # by which the gap grows where the sweep is stuck
 _FARTHEST_APART = 100  # the ratio of the bounds at which it gives up
 _CELLS_AT_A_TOUCH = 100  # examined beside a member that only touches the boundary, in the hope of one that crosses
+_AMPLE_SLACK = 0.02  # no member is near to failing where the scalings have this much, so no search starts there
 _SEARCHES_IN_A_SCAN = 6  # for its cost
 
 _ROUNDING = "no multiplier could be proved near a member that all but fails"
@@ -143,6 +144,9 @@ class _LevelGoal(Goal):
         # The multiplier is hardest to find at the worst member's frequency, so it is fitted there first.
         worst = sweep.search.worst
         exclusion.focus = worst.proposal.member.position if worst and worst.loop is exclusion.loop else math.nan
+
+    def is_promising(self, candidate: Candidate) -> bool:
+        return candidate.slack < _AMPLE_SLACK
 
     def search(self, exclusion: BranchAndBound, start: Candidate) -> bool:
         return self.sweep.search.search_from(exclusion.loop, start, self.level)

@@ -128,8 +128,7 @@ class WorstSearch:
         return pushed
 
     def _hopeful(self, pushed: list[Start]) -> list[Start]:
-        known = double(self.bracket.upper) if self.bracket.upper else math.inf
-        best = min(self.of_interest, known, *(level for _, level in pushed))
+        best = min(self._to_beat, *(level for _, level in pushed))
         near_the_best = [(start, level) for start, level in pushed if level < _NEARLY * best]
         return sorted(near_the_best, key=lambda start: start[1])[:_POLISHED]
 
@@ -140,8 +139,13 @@ class WorstSearch:
         return sorted(proposals, key=lambda proposal: proposal.level)
 
     def _local_search(self, loop: Loop, start: Candidate, level: float) -> Proposal | None:
-        search = local_search if loop.form.is_exact else followed_search
-        return search(loop, self.levels, start, level, self.deadline, band=self.band)
+        if not loop.form.is_exact:
+            return followed_search(loop, self.levels, start, level, self.deadline, self.band)
+        return local_search(loop, self.levels, start, level, self.deadline, band=self.band, to_beat=self._to_beat)
+
+    @property
+    def _to_beat(self) -> float:
+        return min(self.of_interest, double(self.bracket.upper) if self.bracket.upper else math.inf)
 
     def _moved_to_the_end(self, loop: Loop, proposal: Proposal) -> Proposal:
         """A search only creeps towards a real point of the boundary. There the member is simpler, with real values."""

@@ -72,6 +72,8 @@ def univariate(p: Poly, variable: int) -> fmpq_poly:
 
 def constant(p: Poly) -> fmpq:
     """The constant term."""
+    if p.is_constant():  # FLINT is slow to look a term up among many variables
+        return p.leading_coefficient() if p else fmpq(0)
     return p[(0,) * p.context().nvars()]
 
 
