@@ -174,7 +174,8 @@ def entries_for(model: Model, run: Run, head_start: float = 0.0) -> list[Entry]:
         head_start = max(head_start, _HEAD_START + _HEAD_START_A_TERM * model.expansion_cost)
     if head_start:
         return [(polynomial, Terms(head_start, _SECOND_SHARE)), (state_space, _FIRST_CHOICE)]
-    if _suits_the_sweep(model):
+    # Near a denominator's zero the polynomial's coefficients lie far apart, while the interconnection stays as it is.
+    if _suits_the_sweep(model) or (model.denominators and not _is_product(model)):
         return [(polynomial, _FIRST_CHOICE), (state_space, _RIVAL)]
     return [(polynomial, _FIRST_CHOICE), (state_space, _LAST_RESORT if model.source.key == "polynomial" else _RESERVE)]
 

@@ -58,11 +58,11 @@ def read_dual(
 
 
 def _strengths(loop: Loop, found: Multipliers, n: Array, z_z: Array, position: float) -> Array:
-    """A block counts by its size in N and by its weight in the scalings. Either alone misleads on some families."""
+    """A block counts by its size in N and by its weight in D. Either alone misleads on some families."""
     squares = np.minimum(np.abs(n * found.units / found.units[:, None]) ** 2, 1e100)
     sizes = loop.by_block(np.sqrt(squares.sum(axis=0) * squares.sum(axis=1))) + 1e-200
     sizes[loop.delayed] *= position < np.inf  # there the disc stands for any delay
-    weights = loop.by_block(np.abs((found.d + 1j * found.g).diagonal() * z_z.diagonal()))
+    weights = loop.by_block(np.abs(found.d.diagonal() * z_z.diagonal()))
     return sizes * (np.sqrt(np.nan_to_num(weights / (sizes + 1e-200), posinf=0)) + 1e-50)
 
 

@@ -239,6 +239,11 @@ class RootEquation:
         return by_vector, by_gain
 
 
+def as_real(values: Array | complex, is_real: bool = False) -> Array:
+    """A complex equation as two real ones, or as one."""
+    return np.array([values.real] if is_real else [values.real, values.imag])
+
+
 def _unit(vector: Array) -> Array:
     return vector / np.sqrt(np.vdot(vector, vector).real)
 

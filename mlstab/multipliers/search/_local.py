@@ -6,6 +6,7 @@ greatest frequency.
 
 Steps:
 1. Sequential quadratic programming (SLSQP), with "Delta M has the eigenvalue 1" as its constraint: see `_equations`.
+   Once it only creeps, a member that is far from the worst is left as it is, and `_reduced` finishes any other.
 2. Newton's method on that equation alone, for a search that stopped short of it.
 3. If that fails from close by, the eigenvalue may be double, and all is tried again with a bordered matrix.
 """
@@ -23,7 +24,8 @@ from mlstab_solvers.running import Deadline
 from ...model import Undecided
 from .._loop import WHOLE_BOUNDARY, Band, Loop
 from ._candidates import Candidate
-from ._equations import LEVEL, POSITION, Levels, Proposal, RootEquation
+from ._equations import LEVEL, POSITION, Levels, Proposal, RootEquation, as_real
+from ._reduced import descend
 
 
 @dataclass(frozen=True)
@@ -38,11 +40,12 @@ class _Tuning:
     close_by: float = 0.05  # a miss at the start from which a failure is blamed on a double eigenvalue
     reach: float = 12.0  # how far the logarithms of the level and of the position may move
     band_room: float = 1.01  # by which factor a position may end outside its band
-    # For giving up early:
+    # For ending SLSQP early:
     roughly: float = 1e-3  # a miss, and a relative gain of level, that count as none
     most_missed_trials: int = 40
     idle_trials: int = 10
     far_behind: float = 1.02
+    many_variables: int = 8  # with fewer, SLSQP soon ends by itself
     # For a neutral loop at infinity:
     most_signs: int = 8  # choices of 1 or -1 for the delays
     far: float = 1e5  # how far past the mesh a position stands for infinity
@@ -105,21 +108,17 @@ def _at_a_high_frequency(loop: Loop, proposal: Proposal, signs: Array) -> Propos
     return replace(proposal, member=replace(proposal.member, position=position)) if misses.min() < 0.5 else None
 
 
-def _parts(values: Array | complex, is_real: bool) -> Array:
-    """A complex equation as two real ones, or as one."""
-    return np.array([values.real] if is_real else [values.real, values.imag])
-
-
-class _Hopeless(Exception):
+class _Stop(Exception):
     """It ends SLSQP early."""
 
 
 class _Progress:
     """Most searches end at a member that is not the worst, or at none, and their last digits cost the most."""
 
-    def __init__(self, equation: RootEquation, to_beat: float) -> None:
+    def __init__(self, equation: RootEquation, to_beat: float, can_descend: bool) -> None:
         self.equation = equation
         self.to_beat = to_beat
+        self.can_descend = can_descend
         self.best = equation.start
         self.levels = [math.inf]  # after each trial, the least at which the equation was roughly met
 
@@ -129,16 +128,23 @@ class _Progress:
         if level <= self.levels[-1]:
             self.best = unknowns.copy()
         self.levels.append(min(level, self.levels[-1]))
-        if self._is_hopeless():
-            raise _Hopeless
+        is_lost = self.levels[-1] == math.inf and len(self.levels) > _TUNING.most_missed_trials
+        if is_lost or (self._creeps and (self.can_descend or self._is_far_behind)):
+            raise _Stop
         return miss
 
-    def _is_hopeless(self) -> bool:
-        least = self.levels[-1]
-        if least == math.inf:
-            return len(self.levels) > _TUNING.most_missed_trials
+    @property
+    def _creeps(self) -> bool:
         earlier = self.levels[max(len(self.levels) - _TUNING.idle_trials, 0)]
-        return least > _TUNING.far_behind * self.to_beat and earlier < least * (1 + _TUNING.roughly)
+        return earlier < self.levels[-1] * (1 + _TUNING.roughly)
+
+    @property
+    def _is_far_behind(self) -> bool:
+        return self.levels[-1] > _TUNING.far_behind * self.to_beat
+
+    @property
+    def is_worth_a_descent(self) -> bool:
+        return self.can_descend and self._creeps and not self._is_far_behind
 
 
 def _optimum(equation: RootEquation, towards: int, band: Band, to_beat: float) -> Proposal | None:
@@ -152,24 +158,26 @@ def _optimum(equation: RootEquation, towards: int, band: Band, to_beat: float) -
     goal = np.zeros(len(equation.start))
     goal[POSITION] = -towards * _TUNING.goal_weight
     goal[LEVEL] = 0 if towards else _TUNING.goal_weight
-    progress = _Progress(equation, to_beat)
+    limits = _limits(equation, towards, band)
+    is_free = not (towards or is_real or equation.is_at_an_end)
+    progress = _Progress(equation, to_beat, can_descend=is_free and len(equation.free) >= _TUNING.many_variables)
     constraint = {
         "type": "eq",
-        "fun": lambda unknowns: _parts(progress.miss(unknowns), is_real),
-        "jac": lambda unknowns: _parts(equation(unknowns).gradient, is_real),
+        "fun": lambda unknowns: as_real(progress.miss(unknowns), is_real),
+        "jac": lambda unknowns: as_real(equation(unknowns).gradient, is_real),
     }
     try:
         unknowns = minimize(
             lambda unknowns: goal @ unknowns,
             equation.start,
             jac=lambda _: goal,
-            bounds=_limits(equation, towards, band),
+            bounds=limits,
             constraints=constraint,
             method="SLSQP",
             options={"maxiter": _TUNING.most_steps, "ftol": _TUNING.goal_accuracy * _TUNING.goal_weight},
         ).x
-    except _Hopeless:
-        unknowns = progress.best
+    except _Stop:
+        unknowns = descend(equation, progress.best, limits) if progress.is_worth_a_descent else progress.best
 
     at_a_bound = np.flatnonzero(np.abs(unknowns[: len(equation.free)]) > 1 - 1e-9)
     unknowns[at_a_bound] = np.sign(unknowns[at_a_bound])
@@ -201,7 +209,7 @@ def _settled(equation: RootEquation, unknowns: Array, is_real: bool, towards: in
         miss, gradient, _ = equation(unknowns)
         if abs(miss) < _TUNING.met / 100 or not np.isfinite([miss, *gradient]).all():  # LAPACK complains of NaN
             break
-        step = np.linalg.lstsq(_parts(gradient[moving], is_real), _parts(miss, is_real), rcond=1e-12)[0]
+        step = np.linalg.lstsq(as_real(gradient[moving], is_real), as_real(miss, is_real), rcond=1e-12)[0]
         unknowns[moving] -= step / max(1, np.abs(step).max())
     return unknowns
 
@@ -224,7 +232,7 @@ def sensitivities(loop: Loop, levels: Levels, found: Proposal, level: float) -> 
 
     combination = 1 + 0j
     if len(slopes):
-        normal = np.linalg.svd(_parts(slopes, False))[0][:, -1]
+        normal = np.linalg.svd(as_real(slopes))[0][:, -1]
         combination = complex(*normal).conjugate()
     parts = np.nan_to_num((combination * by_level).real)
     return np.maximum(parts * np.sign(parts.sum()), 0)

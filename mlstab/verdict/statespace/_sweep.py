@@ -146,7 +146,10 @@ class _LevelGoal(Goal):
         exclusion.focus = worst.proposal.member.position if worst and worst.loop is exclusion.loop else math.nan
 
     def is_promising(self, candidate: Candidate) -> bool:
-        return candidate.slack < _AMPLE_SLACK
+        """Where scalings exist, a search is worth it only if they barely hold, and not for the member in hand."""
+        worst = self.sweep.search.worst
+        is_known = worst is not None and worst.proposal.member.position == candidate.position
+        return candidate.slack <= 0 or (candidate.slack < _AMPLE_SLACK and not is_known)
 
     def search(self, exclusion: BranchAndBound, start: Candidate) -> bool:
         return self.sweep.search.search_from(exclusion.loop, start, self.level)
