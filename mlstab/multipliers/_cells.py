@@ -26,6 +26,7 @@ from ._centring import MOST_TURNING, BlockRanges, block_ranges, centred_at
 from ._cover import Cover
 from ._fits import ANCHOR_ALONE, SLIVER, Fit, is_thin, next_fit, samples, tight_fit
 from ._loop import Band, Loop
+from ._matrices import LARGE
 from ._proof import is_definite
 from .scalings._multiplier import can_slope, find_multipliers
 from .scalings._structure import structure_of
@@ -107,7 +108,6 @@ class _Batch:
         self.loop = loop
         self.cells = cells
         self.ranges = ranges
-        self.deadline = deadline
         self.bands = np.array([cell.band for cell in cells])
         self.steps = loop.response.to_steps(self.bands)
         self.widths = self.steps[:, 1] - self.steps[:, 0]
@@ -118,6 +118,7 @@ class _Batch:
         shapes = tuple((block.copies, block.size, is_complex) for block, is_complex in kinds)
         self.structure = structure_of(shapes, loop.parallel)
         self.multipliers = find_multipliers(self.n, self.structure, deadline, positions if cells[0].fit.is_tight else None)
+        self.cover = Cover(loop, ranges, self.bands, self.anchors, self.multipliers, deadline)
 
     def _anchors(self, focus: float) -> Array:
         """At the worst member's position if the band holds it, and else at its middle.
@@ -138,14 +139,15 @@ class _Batch:
     def _wants_tight_fit(self) -> Array:
         is_untried = np.array([cell.fit == ANCHOR_ALONE and not cell.has_failed_fit for cell in self.cells])
         has_slopes = (self.anchors < np.inf) & can_slope(self.structure)
-        return is_untried & has_slopes & is_thin(self.multipliers.slack, self.widths)
+        wants = is_untried & has_slopes & is_thin(self.multipliers.slack, self.widths)
+        wants[wants] = ~self.cover.seems_to_reach(np.flatnonzero(wants), _CUTTING.least_reach)
+        return wants
 
     def _unproved_bands(self, wanted: Array) -> dict[int, list[Band]]:
         """For those of the wanted cells whose scalings are proved somewhere."""
         d = self.multipliers.d
         hopeful = np.flatnonzero(wanted & (self.multipliers.slack > 0) & is_definite(d, np.zeros(d.shape)))
-        cover = Cover(self.loop, self.ranges, self.bands, self.anchors, self.multipliers, self.deadline)
-        return cover.left(hopeful)
+        return self.cover.left(hopeful)
 
     def examine(self, outcome: Outcome) -> None:
         wants_tight_fit = self._wants_tight_fit()
@@ -158,7 +160,7 @@ class _Batch:
             if wants_tight_fit[k]:
                 outcome.left.append(replace(cell, fit=tight_fit(slack, self.widths[k])))
                 continue
-            needs_a_split = slack < 0 and cell.fit.blames_the_box
+            needs_a_split = slack < 0 and cell.fit.is_tight and self._is_split_after(cell.fit)
             if cell.fit.far and not (has_scalings or needs_a_split):  # the fit may have asked too much
                 outcome.left.append(replace(cell, fit=ANCHOR_ALONE, has_failed_fit=True))
                 continue
@@ -177,6 +179,13 @@ class _Batch:
             else:
                 outcome.stuck.append(cell)
                 outcome.candidates.append(replace(candidate, slack=-math.inf))
+
+    def _is_split_after(self, failed: Fit) -> bool:
+        """A tight fit's anchor is known to pass, so the scalings fall short at a frequency beside it.
+
+        Around the worst member a split seldom cures that. It is still worth a try where more cells cost little.
+        """
+        return not failed.is_at_the_worst or self.loop.channels < LARGE
 
     def _only_shrinks(self, k: int) -> bool:
         """A band that keeps shrinking under a large G holds a member that is nearly real, and needs a split.
@@ -242,7 +251,7 @@ class _Batch:
         cut = np.full(len(cell.lo), np.nan)  # which fmin and fmax pass over
         cut[variable] = low + share * (high - low)
 
-        near = replace(cell, band=self._near_anchor(k), slivers=0, has_failed_fit=False)
+        near = replace(cell, band=self._near_anchor(k), slivers=0, has_failed_fit=self.cells[k].fit.is_at_the_worst)
         beside = (cell.band[0], near.band[0]), (near.band[1], cell.band[1])
         return [
             replace(near, hi=np.fmin(cell.hi, cut), share=cell.share * share),

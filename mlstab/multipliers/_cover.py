@@ -78,6 +78,13 @@ class Cover:
                 break
         return {cell: self._rest_of_band(cell, proved[cell]) for cell in cells.tolist()}
 
+    def seems_to_reach(self, cells: Array, steps: float) -> Array:
+        """Whether each cell's scalings seem to hold this far to both sides, or to the ends of its band."""
+        response = self.loop.response
+        beside = response.from_steps(response.to_steps(self.anchors[cells, None]) + [-steps, steps])
+        beside = np.clip(beside, self.bands[cells, :1], self.bands[cells, 1:])
+        return self._seems_to_hold(np.repeat(cells, 2), beside.ravel()).reshape(-1, 2).all(axis=1)
+
     def _without_the_hopeless(self, cells: Array, with_a_piece: Array) -> Array:
         """Where rounding outweighs the slack at the anchor itself, no shorter piece would pass."""
         doubtful = np.setdiff1d(cells, with_a_piece)

@@ -23,7 +23,7 @@ from ._response import Response
 _THIN = 0.02  # the slack, for each step of the band up to one, below which a tight fit is cheaper than more cells
 _FARTHEST_TIGHT = 0.7  # beyond this a slope no longer follows the best scalings
 _NEAR = 1.5  # times the root of the slack
-_WORST_MEMBER_SLACK = 1e-5  # a cell with less most likely holds the worst member itself
+_WORST_MEMBER_SLACK = 1e-5
 SLIVER = 0.1  # scalings that hold on less than this share of their band call for a plain fit
 
 
@@ -38,13 +38,9 @@ class Fit(NamedTuple):
         return bool(self.near > 0)
 
     @property
-    def blames_the_box(self) -> bool:
-        """Whether, if it has no solution, the sub-box should be split.
-
-        A tight fit's anchor is known to pass, so the scalings fall short at a frequency beside it. But around the
-        worst member no split gives more slack, and there the band is cut instead.
-        """
-        return self.near > _NEAR * math.sqrt(_WORST_MEMBER_SLACK)
+    def is_at_the_worst(self) -> bool:
+        """Whether it is tight, for a slack so thin that its cell most likely holds the worst member."""
+        return self.is_tight and self.near < _NEAR * math.sqrt(_WORST_MEMBER_SLACK)
 
 
 ANCHOR_ALONE = Fit()

@@ -112,13 +112,19 @@ class Exclusion:
         return self.points <= MOST_POINTS and not self.spares_hull
 
     @property
+    def _cell_size(self) -> int:
+        """In terms. A cheap hull is taken on every cell, and a dear one on few."""
+        return self.model.basis.size + (self.points if self.points <= _CHEAP_HULL else _SMALL_HULL)
+
+    @property
     def batch(self) -> int:
         return max(_BATCH_TERMS // (self.model.basis.size + min(self.points, _SMALL_HULL)), 1)
 
     def start(self) -> Cells:
         lo, hi = self.model.cube()
         most = _FIRST_HALVINGS if self.leaves is None else _FEWEST_HALVINGS  # each leaf lengthens a certificate
-        halvings = min(self.batch.bit_length() - 1, most)
+        cheap = (2 * _CHEAP_STEP // self._cell_size).bit_length() - 1
+        halvings = min(self.batch.bit_length() - 1, most, max(cheap, _FEWEST_HALVINGS))
         for _ in range(halvings if halvings >= _FEWEST_HALVINGS else 0):
             lo, hi = bisect(lo, hi, np.full(len(lo), self.y))
         return Cells(self, (lo, hi))
@@ -181,7 +187,7 @@ class Exclusion:
         return gains
 
     def _split(self, lo: Array, hi: Array, gains: Array) -> Cells:
-        for _ in range(2 if len(lo) * (self.model.basis.size + min(self.points, _SMALL_HULL)) < _CHEAP_STEP else 1):
+        for _ in range(2 if len(lo) * self._cell_size < _CHEAP_STEP else 1):
             variable = gains.argmax(axis=1)
             gains[np.arange(len(lo)), variable] /= 2
             (lo, hi), gains = bisect(lo, hi, variable), np.concatenate([gains, gains])

@@ -23,7 +23,8 @@ def left(anchor=0.5):
     one = np.ones((1, 1, 1), dtype=complex)
     multipliers = Multipliers(one, 0 * one, np.array([0.1]), one, np.ones((1, 1)))
     with np.errstate(all="ignore"):
-        return Cover(loop, ranges, np.array([BAND]), np.array([anchor]), multipliers, Deadline()).left(np.array([0]))[0]
+        cover = Cover(loop, ranges, np.array([BAND]), np.array([anchor]), multipliers, Deadline())
+        return cover.left(np.array([0])).get(0, [BAND])  # a cell that is omitted has lost nothing
 
 
 def keeps_the_unproved(bands):

@@ -1,7 +1,7 @@
 """The roots of one member, in enclosures."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from flint import acb, acb_poly, arb, fmpq, fmpq_poly
 
@@ -51,11 +51,21 @@ def proved_roots(problem: Problem, parameters: Box) -> list[acb]:
     return []
 
 
-def _excess(problem: Problem, root: acb) -> tuple[fmpq, Boundary]:
-    """How far outside the root lies, relative to its size, and outside which boundary."""
+class _Rated(NamedTuple):
+    root: acb
+    excess: fmpq  # how far outside it lies, relative to its size
+    boundary: Boundary  # that it lies farthest outside of
+
+
+def _rated(problem: Problem, roots: list[acb]) -> list[_Rated]:
+    """The root that is farthest out comes first."""
+    rated = []
     with working_precision(_PRECISION):
-        size = centre(abs(root)) or fmpq(1)
-        return max(((centre(b.excess(root)) / size, b) for b in problem.region.boundaries), key=lambda pair: pair[0])
+        for root in roots:
+            size = centre(abs(root)) or fmpq(1)
+            each = (_Rated(root, centre(b.excess(root)) / size, b) for b in problem.region.boundaries)
+            rated.append(max(each, key=lambda one: one.excess))
+    return sorted(rated, key=lambda one: -one.excess)
 
 
 def _complex(root: acb) -> complex:
@@ -70,20 +80,14 @@ def with_roots(problem: Problem, failure: Failure) -> Failure:
     roots = member_roots(problem, middle(failure.parameters))
     if not roots:
         return failure
-    rated = [(_excess(problem, root)[0], _complex(root)) for root in roots]
-    rated.sort(key=lambda pair: (-pair[0], -pair[1].imag))
-    floor = min(rated[0][0], fmpq(0)) - _ON_THE_BOUNDARY
-    offending = tuple(root for excess, root in rated if excess >= floor)
+    rated = _rated(problem, roots)
+    floor = min(rated[0].excess, fmpq(0)) - _ON_THE_BOUNDARY
+    outside = [(one.excess, _complex(one.root)) for one in rated if one.excess >= floor]
+    offending = tuple(root for _, root in sorted(outside, key=lambda pair: (-pair[0], -pair[1].imag)))
     frequency = failure.frequency
     if frequency is None:
-        is_exact = failure.is_rational and not problem.constants
-        frequency = _worst_frequency(problem, roots if is_exact else proved_roots(problem, failure.parameters))
+        if not failure.is_rational or problem.constants:
+            rated = _rated(problem, proved_roots(problem, failure.parameters))
+        with working_precision(_PRECISION):
+            frequency = rated[0].boundary.frequency_of(rated[0].root) if rated else None
     return replace(failure, frequency=frequency, roots=offending)
-
-
-def _worst_frequency(problem: Problem, roots: list[acb]) -> Interval | None:
-    if not roots:
-        return None
-    worst = max(roots, key=lambda root: _excess(problem, root)[0])
-    with working_precision(_PRECISION):
-        return _excess(problem, worst)[1].frequency_of(worst)
