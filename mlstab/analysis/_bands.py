@@ -84,7 +84,7 @@ def bands(
     *,
     tolerance: float = 1e-5,
     timeout: float | None = None,
-    workers: int = 1,
+    workers: int | None = None,
     executor: Executor | None = None,
 ) -> Bands:
     """The bands of frequencies outside which no member has a root on the boundary, and the crossing at each end.

@@ -114,7 +114,7 @@ def _compare(model: Model, run: Run) -> dict[str, Bracket | None]:
 
 @whole_call
 def bounds(
-    family: FamilyLike, *, timeout: float | None = None, workers: int = 1, executor: Executor | None = None
+    family: FamilyLike, *, timeout: float | None = None, workers: int | None = None, executor: Executor | None = None
 ) -> Bounds:
     """The papers' sufficient tests side by side. The options are those of `verify`.
 

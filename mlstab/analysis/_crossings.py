@@ -174,7 +174,7 @@ def crossings(
     *,
     solver: str = "auto",
     timeout: float | None = None,
-    workers: int = 1,
+    workers: int | None = None,
     executor: Executor | None = None,
 ) -> Crossings:
     """List the solutions of (4.3) on every side that matters, in proved enclosures. The options are those of `verify`.

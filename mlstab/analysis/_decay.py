@@ -51,7 +51,7 @@ def worst_decay(
     *,
     tolerance: float | None = None,
     timeout: float | None = None,
-    workers: int = 1,
+    workers: int | None = None,
     executor: Executor | None = None,
 ) -> WorstDecay:
     """The worst decay rate over the box, or for a disc the worst spectral radius. The options are those of `margin`.

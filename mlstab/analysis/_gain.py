@@ -124,7 +124,7 @@ def worst_gain(
     of: str | None = None,
     tolerance: float = 1e-5,
     timeout: float | None = None,
-    workers: int = 1,
+    workers: int | None = None,
     executor: Executor | None = None,
 ) -> WorstGain:
     """The worst-case gain of a system, or with no uncertainty its H-infinity norm.

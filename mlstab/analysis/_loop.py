@@ -191,7 +191,7 @@ def loop_margins(
     at: str | None = None,
     tolerance: float = 1e-5,
     timeout: float | None = None,
-    workers: int = 1,
+    workers: int | None = None,
     executor: Executor | None = None,
 ) -> LoopMargins:
     """The worst-case gain, phase, delay and disk margins of a loop. Every parameter keeps its full range.

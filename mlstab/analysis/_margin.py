@@ -217,7 +217,7 @@ def margin(
     of: str | None = None,
     tolerance: float | None = None,
     timeout: float | None = None,
-    workers: int = 1,
+    workers: int | None = None,
     executor: Executor | None = None,
 ) -> Margin:
     """The exact stability margin, to a relative `tolerance`: 1e-7, or 1e-5 with dynamic blocks, `c2d` or a `gain`.

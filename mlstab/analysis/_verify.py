@@ -87,7 +87,7 @@ def verify(
     screen: bool = True,
     solver: str = "auto",
     timeout: float | None = None,
-    workers: int = 1,
+    workers: int | None = None,
     executor: Executor | None = None,
 ) -> Verification:
     """Decide whether every member has full degree, and all its roots in the open region.
@@ -97,7 +97,8 @@ def verify(
     screen : False turns off the hunt and the sufficient tests, and leaves the walk alone.
     solver : the method for the equations (4.3): "auto", "interval", "resultant", "homotopy", "phcpy" or "msolve".
     timeout : seconds, after which the verdict is "undecided".
-    workers, executor : a number of processes, or any `concurrent.futures.Executor`, for long work.
+    workers, executor : a number of processes, or any `concurrent.futures.Executor`, for long work. With neither,
+        a frequency sweep that runs long takes up to four cores.
 
     Examples
     --------

@@ -87,7 +87,7 @@ def parser() -> argparse.ArgumentParser:
             add("--graph", metavar="OUT", help="save the corners, edges and faces that were examined, as GraphML")
         if name in ("verify", "crossings", "margin", "gain", "loop", "tune", "report", "decay", "bands", "bounds"):
             pool = command.add_mutually_exclusive_group()
-            pool.add_argument("--workers", type=int, default=1, metavar="N", help="processes for long work")
+            pool.add_argument("--workers", type=int, metavar="N", help="processes for long work (default: as pays)")
             pool.add_argument("--scheduler", metavar="ADDRESS", help="a Dask cluster for long work")
         if name in _TOLERANCES:
             add("--tolerance", type=float, help=f"relative distance of the two bounds (default: {_TOLERANCES[name]})")

@@ -28,7 +28,6 @@ from ._cells import Cell, examine
 from ._cover import BATCH_ENTRIES
 from ._fits import ANCHOR_ALONE, Fit
 from ._loop import WHOLE_BOUNDARY, Band, Loop, Uncertainty, double
-from ._matrices import LARGE
 from .scalings._subspace import tile_limit, unknowns_with
 from .search._candidates import Candidate
 
@@ -37,7 +36,9 @@ _MOST_FITTED_FIRST = 64  # channels. Past that, a first fit that fails costs too
 _FIRST_CHANNELS = 120  # about, in all the first cells together. Up to here a batch costs little more than one cell
 _MOST_FIRST_CELLS = 8
 _MOST_IN_TASK = 200  # cells. More would delay the search for a worse member, which may spare them
-_TASKS = 4  # in one step, which is also the most workers that it can use
+_TASKS = 4  # batches in one step
+_LONG = 2.0  # estimated seconds of work, after which more is likely, and processes are worth their second to start
+_ONE_BY_ONE = 30  # channels, from which a batch gains little, and each cell is a task
 
 
 class BranchAndBound:
@@ -49,6 +50,8 @@ class BranchAndBound:
         self.focus = math.nan  # the position of the worst member that the caller knows
         self.cells: deque[Cell] = deque()
         self.stuck: list[Cell] = []  # no cut helps these
+        self._spent = 0.0  # estimated seconds
+        self._is_wide = False  # whether processes have been started for it
         self.shrink(uncertainty)
         assert loop.form.is_exact or not bands, "an approximate loop proves nothing"
         for lo, hi in bands if loop.channels else ():
@@ -93,16 +96,20 @@ class BranchAndBound:
 
     def step(self, run: Run) -> list[Candidate]:
         """Examine the oldest cells, in tasks that do not depend on the number of workers."""
+        self._spent += self.next_cost
         size = self._task_size
         taken = [self.cells.popleft() for _ in range(min(len(self.cells), _TASKS * size))]
         clipped = (replace(cell, lo=np.maximum(cell.lo, self.lo), hi=np.minimum(cell.hi, self.hi)) for cell in taken)
         cells = [cell for cell in clipped if not (cell.lo > cell.hi).any()]
-        if self.loop.channels >= LARGE:  # a batch of large matrices gains nothing, so all workers may as well get some
-            size = max(math.ceil(len(cells) / _TASKS), 1)
+        if self.loop.channels >= _ONE_BY_ONE:  # the dearest go first, so that the workers end together
+            size = 1
+            cells.sort(key=lambda cell: cell.fit, reverse=True)
         tasks = [(self.loop, cells[k : k + size], self.gains, self.focus) for k in range(0, len(cells), size)]
         runner = run if len(tasks) > 1 else Run(run.deadline)
+        is_long = self._spent > _LONG and (len(tasks) >= _TASKS or self._is_wide)
+        self._is_wide |= is_long
         try:
-            outcomes = list(runner.map(examine, tasks))
+            outcomes = runner.map_widely(examine, tasks) if is_long else list(runner.map(examine, tasks))
         except BaseException:  # a time limit, a Ctrl-C or a lost worker discards nothing
             self.cells.extendleft(taken)
             raise

@@ -117,7 +117,9 @@ class _Batch:
         kinds = zip(loop.blocks, ranges.is_complex[0].tolist(), strict=True)
         shapes = tuple((block.copies, block.size, is_complex) for block, is_complex in kinds)
         self.structure = structure_of(shapes, loop.parallel)
-        self.multipliers = find_multipliers(self.n, self.structure, deadline, positions if cells[0].fit.is_tight else None)
+        self.multipliers = find_multipliers(
+            self.n, self.structure, deadline, positions if cells[0].fit.is_tight else None
+        )
         self.cover = Cover(loop, ranges, self.bands, self.anchors, self.multipliers, deadline)
 
     def _anchors(self, focus: float) -> Array:
@@ -206,7 +208,9 @@ class _Batch:
         covered = max(whole - widths.sum(), whole / 1000)
         slivers = cell.slivers + 1 if covered < SLIVER * whole else 0
         return [
-            replace(cell, band=band, fit=next_fit(cell.fit, whole, covered, width), has_failed_fit=False, slivers=slivers)
+            replace(
+                cell, band=band, fit=next_fit(cell.fit, whole, covered, width), has_failed_fit=False, slivers=slivers
+            )
             for band, width in zip(bands, widths.tolist(), strict=True)
         ]
 

@@ -83,7 +83,8 @@ class Cover:
         response = self.loop.response
         beside = response.from_steps(response.to_steps(self.anchors[cells, None]) + [-steps, steps])
         beside = np.clip(beside, self.bands[cells, :1], self.bands[cells, 1:])
-        return self._seems_to_hold(np.repeat(cells, 2), beside.ravel()).reshape(-1, 2).all(axis=1)
+        below, above = self._seems_to_hold(np.repeat(cells, 2), beside.ravel()).reshape(-1, 2).T
+        return below & above
 
     def _without_the_hopeless(self, cells: Array, with_a_piece: Array) -> Array:
         """Where rounding outweighs the slack at the anchor itself, no shorter piece would pass."""

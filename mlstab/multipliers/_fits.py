@@ -74,10 +74,8 @@ def samples(response: Response, fits: list[Fit], anchors: Array, bands: Array) -
     if not fits[0].far:
         return anchors
     distances = np.array(fits)[:, : 2 if fits[0].is_tight else 1]
-    if fits[0].is_tight and not anchors.any():  # the band lies on one side alone
-        offsets = distances
-    else:
-        offsets = np.hstack([-distances, distances])
+    is_one_sided = fits[0].is_tight and not anchors.any()  # at the boundary's first end
+    offsets = distances if is_one_sided else np.hstack([-distances, distances])
     beside = np.clip(response.from_steps(response.to_steps(anchors) + offsets), bands[:, :1], bands[:, 1:])
     # An anchor at an end of its band leaves a sample free for the middle.
     middles = response.from_steps(response.to_steps(beside).mean(axis=1, keepdims=True))

@@ -37,8 +37,9 @@ def in_doubles(matrix: acb_mat | arb_mat) -> Enclosed:
 
 
 def in_balls(matrix: Array) -> acb_mat:
-    real, imaginary = (acb_mat(arb_mat(*matrix.shape, part.ravel().tolist())) for part in (matrix.real, matrix.imag))
-    return real + imaginary * acb(0, 1)
+    rows, columns = matrix.shape
+    real, imaginary = (arb_mat(rows, columns, part.ravel().tolist()) for part in (matrix.real, matrix.imag))
+    return acb_mat(real) + acb_mat(imaginary) * acb(0, 1)
 
 
 def inverse_defect(inverse: Array, matrix: Array) -> Array:

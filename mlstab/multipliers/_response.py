@@ -13,7 +13,9 @@ See "The response" in docs/method.md.
 """
 
 import math
-from functools import cached_property
+from functools import cached_property, lru_cache
+from typing import Any
+from uuid import UUID, uuid4
 
 import numpy as np
 from flint import acb_mat, arb_mat
@@ -34,6 +36,8 @@ from ._clusters import BlockDiagonal, clusters_of
 from ._matrices import LARGE
 from ._modes import PRECISION, Enclosed, ModalBasis, in_doubles
 from ._series import TERMS, Series, contraction_bound
+
+_Enclosures = dict[tuple[float, float], tuple[Array, Array]]  # the terms and the error, by piece
 
 # The order of the states' Taylor polynomial. Its remainder is bounded by moduli, so it is higher than a Series'. Where
 # modes stay coupled that bound is far too high, and with few channels two more terms cost little.
@@ -74,12 +78,18 @@ def _is_coupled(a: Array, error: Array) -> Array:
     return np.abs(a - np.diag(poles)) > _NEGLIGIBLE * distance
 
 
+@lru_cache(maxsize=1)
+def _shared_enclosures(name: UUID) -> _Enclosures:
+    return {}
+
+
 class Response:
     """With no states, M is constant, and the one position is 0."""
 
     def __init__(self, form: Interconnection, boundary: Boundary) -> None:
         self.boundary = boundary
-        self._known: dict[tuple[float, float], tuple[Array, Array]] = {}
+        self._known: _Enclosures = {}
+        self._name = uuid4()
         self.end = math.inf if form.states else 0.0
         try:
             with working_precision(PRECISION), np.errstate(all="ignore"):
@@ -102,6 +112,11 @@ class Response:
 
     def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"_known": {}}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A worker gets a copy with each task, and they all share their enclosures."""
+        vars(self).update(state)
+        self._known = _shared_enclosures(self._name)
 
     def poles_outside(self) -> int | None:
         """How many poles lie beyond the boundary, or its whole line. None if the coupling might carry one across."""
@@ -171,13 +186,15 @@ class Response:
         The cells of many sub-boxes ask for the same pieces, so the latest are kept.
         """
         if len(self._known) > min(_KEPT_PIECES, _KEPT_ENTRIES / max(self.d.size, 1)):
-            self._known = {}
-        known = self._known  # another thread may replace it meanwhile
+            self._known.clear()
         pieces = list(zip(lo.tolist(), hi.tolist(), strict=True))
+        known = {piece: kept for piece in pieces if (kept := self._known.get(piece))}  # another thread may clear those
         new = [piece for piece in dict.fromkeys(pieces) if piece not in known]
         if new or not pieces:
             found = self._enclosed(*np.array(new).reshape(-1, 2).T)
-            known.update((piece, (found.terms[:, k], found.error[k])) for k, piece in enumerate(new))
+            fresh = {piece: (found.terms[:, k], found.error[k]) for k, piece in enumerate(new)}
+            known.update(fresh)
+            self._known.update(fresh)
             if len(new) == len(pieces):
                 return found
         terms, errors = zip(*(known[piece] for piece in pieces), strict=True)

@@ -74,7 +74,7 @@ def report(
     of: str | None = None,
     at: str | None = None,
     timeout: float | None = 60,
-    workers: int = 1,
+    workers: int | None = None,
     executor: Executor | None = None,
 ) -> Report:
     """The verdict, the margins, the worst gain and members, what matters, the pictures and the model, as one page.

@@ -206,7 +206,7 @@ def tune(
     seed: int = 0,
     tolerance: float = 1e-4,
     timeout: float | None = None,
-    workers: int = 1,
+    workers: int | None = None,
     executor: Executor | None = None,
 ) -> Tuning:
     """Values of the design constants with the least worst-case "gain", or the largest "margin" or "decay" rate.

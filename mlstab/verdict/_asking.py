@@ -3,6 +3,7 @@
 import functools
 import math
 import numbers
+import os
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
@@ -23,6 +24,7 @@ R = TypeVar("R")
 Q = TypeVar("Q", bound=Callable[..., Any])
 STOPS = (OutOfTime, Undecided, TooLarge, ProcessLost, MemoryError)  # each ends a question without an answer
 _MOST_WORKERS = 256
+_MOST_SPARE_CORES = 4  # a round of cells seldom keeps more busy, and each process takes over 100 MB
 _LARGE = 400_000  # the size of a family from which one call into FLINT can outlast a time limit
 _MANY_TERMS, _MANY_STATES = 2000, 40  # from which merely building a form can
 
@@ -33,19 +35,25 @@ def why_stopped(error: BaseException, run: Run) -> str:
     return cause if isinstance(error, Undecided) else f"{cause}. Still to check: {run.left}"
 
 
+def _cores() -> int:
+    available = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return min(available, _MOST_SPARE_CORES)
+
+
 @contextmanager
 def asking(
-    timeout: float | None, workers: int = 1, executor: Executor | None = None, solver: str = "auto"
+    timeout: float | None, workers: int | None = None, executor: Executor | None = None, solver: str = "auto"
 ) -> Iterator[Run]:
-    if not isinstance(workers, int) or not 1 <= workers <= _MOST_WORKERS:
+    """With neither workers nor an executor, only work that has proved long takes up the spare cores."""
+    if workers is not None and (not isinstance(workers, int) or not 1 <= workers <= _MOST_WORKERS):
         raise InputError(f"workers must be a whole number from 1 to the limit of {_MOST_WORKERS}, not {brief(workers)}")
     try:
-        run = Run(Deadline(timeout), executor)
+        run = Run(Deadline(timeout), executor, spare_cores=_cores() if workers is None else 1)
         require(solver)
     except ValueError as error:
         raise InputError(str(error)) from None
     with ExitStack() as stack:
-        if executor is None and workers > 1:
+        if executor is None and workers is not None and workers > 1:
             run.executor = Processes(workers)
             stack.callback(run.executor.shutdown, cancel_futures=True)
         if is_watched():
@@ -68,7 +76,8 @@ def _is_large(model: Model) -> bool:
 def within_limit(work: Callable[..., T], model: Model, run: Run, *options: Any) -> T:
     """`work(model, run, *options)`. A large family under a time limit goes to a process that can be ended."""
     if run.deadline.left < math.inf and run.executor is None and _is_large(model):
-        return apart(work, model, Run(run.deadline, progress=tell), *options, deadline=run.deadline, listen=run.report)
+        own_run = Run(run.deadline, progress=tell, spare_cores=run.spare_cores)
+        return apart(work, model, own_run, *options, deadline=run.deadline, listen=run.report)
     reading = READING.set(run.deadline)  # for a form that is built only now
     try:
         return work(model, run, *options)

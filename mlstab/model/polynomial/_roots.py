@@ -7,7 +7,6 @@ from flint import acb, acb_poly, arb, fmpq, fmpq_poly
 
 from mlstab_solvers.arithmetic import (
     Box,
-    Interval,
     Point,
     approximate,
     ball,

@@ -163,7 +163,9 @@ def _distinct(loop: Loop, batches: list[_Pushed], grows: Array, level: float) ->
     response = loop.response
     found: list[tuple[Candidate, float]] = []
     rows = [
-        row for roots in batches for row in zip(roots.pairs.values.tolist(), roots.scale.tolist(), roots.offsets, strict=True)
+        row
+        for roots in batches
+        for row in zip(roots.pairs.values.tolist(), roots.scale.tolist(), roots.offsets, strict=True)
     ]
     for root, scale, offsets in sorted(rows, key=lambda row: row[1]):
         is_real = abs(root.imag) < 1e-9 * abs(root - response.point(0.0)) + 1e-12 * abs(root)

@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 
 _LOADING, _FORM_AN_ENTRY = 0.05, 3e-5  # estimated seconds; the second is for each entry of the state matrix
 
+_MANY_STATES = 20  # from which the workers are likely to get cells
+
 
 @dataclass(frozen=True)
 class StateSpaceRoute:
@@ -27,6 +29,8 @@ class StateSpaceRoute:
     def _setting_up(self) -> Turns[None]:
         yield _LOADING + _FORM_AN_ENTRY * self.model.degree**2
         self.run.deadline.check()
+        if self.model.degree > _MANY_STATES:
+            self.run.prepare("mlstab.multipliers", "scipy.linalg")
 
     def verdict(self, region: Region | None = None) -> Turns[Decision]:
         yield from self._setting_up()

@@ -6,12 +6,13 @@ on Windows, and in a script with no `__main__` guard.
 
 import contextlib
 import faulthandler
+import importlib
 import math
 import os
 import pickle
 import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, BinaryIO, TypeVar
 
@@ -102,16 +103,26 @@ def apart(function: Callable[..., T], *arguments: Any, deadline: Deadline, liste
     return _worker().call(function, arguments, deadline, listen)
 
 
+def _load(modules: Sequence[str]) -> None:
+    for module in modules:
+        importlib.import_module(module)
+
+
 class Processes(ThreadPoolExecutor):
     """An executor whose threads each drive a process. Cancelling at shutdown ends running work too."""
 
     def __init__(self, workers: int) -> None:
         super().__init__(workers)
+        self._workers = workers
         self._busy: set[_Worker] = set()
         self._cancelled = False
 
     def submit(self, function: Callable[..., T], /, *arguments: Any) -> Future[T]:  # type: ignore[override]
         return super().submit(self._call, function, arguments)
+
+    def prepare(self, modules: Sequence[str]) -> None:
+        for _ in range(self._workers):
+            self.submit(_load, modules)
 
     def _call(self, function: Callable[..., T], arguments: tuple[Any, ...]) -> T:
         self._busy.add(worker := _worker())

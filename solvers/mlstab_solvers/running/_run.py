@@ -1,15 +1,16 @@
 """What a long computation is given: a deadline, perhaps an executor, and someone to tell of its progress."""
 
 from collections import deque
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Generator, Iterable, Sequence
 from concurrent.futures import CancelledError, Executor, Future, wait
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, TypeVar
 
 from ._child import ProcessLost
 from ._clock import Deadline, OutOfTime, TooLarge
 from ._cluster import ClusterWatch
+from ._process import Processes
 
 T = TypeVar("T")
 Progress = Callable[[str, float | None, Any], None]  # it gets what `report` does
@@ -25,6 +26,7 @@ class Run:
     progress: Progress | None = None
     left: str = "all members"
     so_far: Any = None  # a partial answer that holds, should the process be ended
+    spare_cores: int = 1  # that `map_widely` may use without an executor
 
     def report(self, left: str, done: float | None = None, so_far: Any = None) -> None:
         """Record what is still to do, for the progress bar and for a time-out."""
@@ -59,6 +61,23 @@ class Run:
         finally:
             for _, future in pending:
                 future.cancel()
+
+    def map_widely(self, function: Callable[..., T], tasks: Sequence[tuple[Any, ...]]) -> list[T]:
+        """As `map`, for work that is long enough to pay for starting processes on the spare cores."""
+        if self.executor is None and self.spare_cores > 1:
+            processes = Processes(self.spare_cores)  # these outlive their executor, and serve the next call too
+            try:
+                return list(replace(self, executor=processes).map(function, tasks))
+            except ProcessLost:  # nobody asked for processes, so their failure must not cost the answer
+                self.spare_cores = 1
+            finally:
+                processes.shutdown(cancel_futures=True)
+        return list(self.map(function, tasks))
+
+    def prepare(self, *modules: str) -> None:
+        """Let processes of our own start and import these modules, while this one still works alone."""
+        if isinstance(self.executor, Processes):
+            self.executor.prepare(modules)
 
     def _submit(self, function: Callable[..., T], task: tuple[Any, ...]) -> Future[T]:
         assert self.executor
