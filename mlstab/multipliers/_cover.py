@@ -6,7 +6,7 @@ Output: for each cell, the parts of its band on which the scalings are not prove
 Steps:
 1. Estimate, in floating point, how far they hold on either side of the anchor.
 2. Cut that stretch at the mesh, and give each piece to `_proof`.
-3. Quarter a piece that does not pass, while its middle still seems to hold.
+3. Cut up a piece that does not pass, while its middle still seems to hold.
 4. Take the proved pieces out of the band. The rest is handed back, so no sample and no NaN discards anything.
 """
 
@@ -30,6 +30,7 @@ BATCH_ENTRIES = 200_000  # in one batch of matrices. More saves calls, and spill
 _TRIALS = np.array([0, 1 / 1024, 1 / 256, 1 / 64, 1 / 32, 1 / 16, 1 / 8, 3 / 16, 1 / 4, 3 / 8, 1 / 2, 3 / 4, 1])
 _FIRST_TRIAL = 6  # for a large matrix
 _SPARE_SLACK = 0.002  # the share of the slack that must remain at a position. With less, its pieces would be tiny
+_AMPLE_SLACK = 0.1
 _MOST_QUARTERINGS = 12  # past these two limits, new scalings are cheaper than more pieces
 _MOST_PIECES = 48  # of one cell, that are quartered at once
 
@@ -73,7 +74,7 @@ class Cover:
             if number == 0:
                 cells = self._without_the_hopeless(cells, owners[passed])
             again = ~passed & np.isin(owners, cells)
-            owners, lo, hi = self._quartered(owners[again], lo[again], hi[again])
+            owners, lo, hi = self._cut_up(owners[again], lo[again], hi[again], is_first=number == 0)
             if not len(owners):
                 break
         return {cell: self._rest_of_band(cell, proved[cell]) for cell in cells.tolist()}
@@ -166,12 +167,19 @@ class Cover:
         owners, lo, hi = np.array(pieces).reshape(-1, 3).T
         return owners.astype(int), lo, hi
 
-    def _quartered(self, owners: Array, lo: Array, hi: Array) -> tuple[Array, Array, Array]:
-        """The quarters of those pieces that are worth another try."""
+    def _cut_up(self, owners: Array, lo: Array, hi: Array, is_first: bool) -> tuple[Array, Array, Array]:
+        """The parts of those pieces that are worth another try.
+
+        A half has an eighth of the error, which is mostly enough for a first piece that has ample slack. Small
+        matrices go in quarters at once, since a round costs them more than its pieces do.
+        """
         nodes = quarters(lo, hi)
         again = np.bincount(owners)[owners] <= _MOST_PIECES
         again[again] = self._seems_to_hold(owners[again], nodes[again, 2])
-        return np.repeat(owners[again], 4), nodes[again, :-1].ravel(), nodes[again, 1:].ravel()
+        if is_first and self.loop.channels >= LARGE and (self.multipliers.slack[owners] > _AMPLE_SLACK).all():
+            nodes = nodes[:, ::2]
+        parts = nodes.shape[1] - 1
+        return np.repeat(owners[again], parts), nodes[again, :-1].ravel(), nodes[again, 1:].ravel()
 
     def _rest_of_band(self, cell: int, proved: list[Band]) -> list[Band]:
         """If that is all of the band, it is halved, so that the work goes on."""

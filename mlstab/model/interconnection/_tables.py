@@ -43,8 +43,9 @@ def times(left: Array, right: Array) -> Array:
 
 def row_basis(table: Array) -> tuple[Array, list[int]]:
     """A basis of the rows, and the columns in which it is the identity. So `table` is `table[:, pivots]` times it."""
-    used = np.flatnonzero(table.astype(bool).any(axis=0))
-    echelon, rank = to_flint(table[:, used]).rref()
+    is_set = table.astype(bool)
+    used = np.flatnonzero(is_set.any(axis=0))
+    echelon, rank = to_flint(table[np.ix_(is_set.any(axis=1), used)]).rref()
     basis = zeros(rank, table.shape[1])
     rows = [[echelon[i, j] for j in range(len(used))] for i in range(rank)]
     basis[:, used] = np.array(rows, dtype=object).reshape(rank, len(used))
