@@ -4,6 +4,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the tests run in several p
 
 import pytest
 
+import mlstab
 from mlstab_solvers.choice import METHODS, require
 from mlstab_solvers.running import SolverMissing
 
@@ -23,3 +24,14 @@ def method(request):
             raise
         pytest.skip(f"{request.param} is not installed")
     return request.param
+
+
+@pytest.fixture
+def read(tmp_path):
+    """It loads a problem file with this content."""
+
+    def read(content):
+        (tmp_path / "f.toml").write_text(content, encoding="utf-8")
+        return mlstab.load(tmp_path / "f.toml")
+
+    return read

@@ -29,7 +29,7 @@ def _polynomials(family: checker.Family) -> tuple[Any, ...]:
 
 def is_about(certificate: dict[str, Any], model: Model) -> bool:
     """For a valid certificate: it has the same ranges, and the same graph or the same polynomial."""
-    if model.changed or model.delays:
+    if model.substitutions or model.delays:
         return False
     written, proved = family_json(model, certificate["verdict"]), checker.read_family(certificate["family"])
     if certificate["verdict"] in ("margin", "gain") and any(r.slack for r in model.ranges.values()):

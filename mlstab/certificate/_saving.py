@@ -256,8 +256,8 @@ def save_certificate(model: Model, answer: Answered, path: str | os.PathLike[str
         raise NoCertificate("the model has c2d, whose matrix exponential the checker cannot follow")
     if model.delays:
         raise NoCertificate("the model has a delay, which the checker cannot follow")
-    if model.changed:
-        raise NoCertificate(f"{next(iter(model.changed))} stands in a function, which the checker cannot follow")
+    if model.substitutions:
+        raise NoCertificate(f"{next(iter(model.substitutions))} stands in a function, which the checker cannot follow")
     if is_bound and any(r.slack for r in model.ranges.values()):
         raise NoCertificate(f"a range is irrational, and a certificate of a {answer.verdict} holds only rational ones")
     with asking(timeout) as run:

@@ -61,7 +61,7 @@ def interconnection_json(form: Interconnection, m: int) -> dict[str, Any]:
     halves = ((form.a, form.b), (form.c, form.d))
     return {
         "states": form.states,
-        "spare": form.weights,
+        "spare": form.extra_roots,
         "blocks": [
             [b.index - (b.index > m), b.copies, str(b.centre)] if b.kind == REAL else [b.index, b.copies, None]
             for b in form.blocks

@@ -6,7 +6,7 @@ from functools import reduce
 from flint import fmpq, fmpq_mat
 
 from ._errors import MOST_DEGREE
-from ._make import SCALAR, binary, check_size, made, number, numbers, rational, size_text
+from ._make import SCALAR, binary, check_size, constant_ball, made, number, numbers, rational, size_text
 from ._node import CONTINUOUS, SAMPLED, UNSTATED, Holds, Node, Place, Shape, Time
 from ._time import time_of
 
@@ -125,14 +125,24 @@ def zpk(parts: Sequence[Node], place: Place) -> Node:
     return factored(gain, above, below, time, place)
 
 
+def _is_fixed_at_zero(gain: Node, place: Place) -> bool:
+    """A pole hangs on it, so a constant that may be 0 in disguise, as sqrt(4) - 2, is refused."""
+    if (value := rational(gain)) is not None:
+        return value == 0
+    enclosure = None if gain.holds else constant_ball(gain)
+    if enclosure is not None and enclosure.is_finite() and enclosure.contains(0):
+        raise place.error("a gain of pid cannot be told from 0, and a gain of 0 has no pole. Write it as a number")
+    return False
+
+
 def pid(parts: Sequence[Node], place: Place) -> Node:
     """kp + ki/s + kd*s/(Tf*s + 1). A gain that is fixed at 0 takes its pole with it, as in MATLAB."""
     _scalars(parts, "pid", place)
     kp, ki, kd, lag = [*parts, *[number(0, place)] * (4 - len(parts))]
     terms = [kp]
-    if rational(ki) != 0:
+    if not _is_fixed_at_zero(ki, place):
         terms.append(binary("/", ki, S, place))
-    if rational(kd) != 0:
+    if not _is_fixed_at_zero(kd, place):
         derivative = binary("*", kd, S, place)
         if rational(lag) != 0:
             derivative = binary("/", derivative, polynomial([lag, number(1, place)], S, place), place)

@@ -5,10 +5,12 @@ has become a product with its inverse, and a power of a matrix has become produc
 """
 
 import operator
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 
-from flint import fmpq, fmpq_mat
+from flint import arb, fmpq, fmpq_mat
+
+from mlstab_solvers.arithmetic import working_precision
 
 from ._errors import MOST_BITS, MOST_DEGREE, MOST_SIZE, MOST_STATES
 from ._node import Node, Place, Shape, Time, in_order
@@ -16,6 +18,8 @@ from ._node import Node, Place, Shape, Time, in_order
 SCALAR = (1, 1)
 FUNCTIONS = ("sqrt", "sin", "cos", "tan", "exp", "log")
 _ARITHMETIC = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
+_ON_BALLS: dict[str, Callable[..., arb]] = {**_ARITHMETIC, "^": operator.pow, "negate": operator.neg, "named": arb}
+_BALL_BITS = 256
 
 
 def size_text(shape: Shape) -> str:
@@ -91,6 +95,25 @@ def rational(node: Node) -> fmpq | None:
         if step not in values or values[step].height_bits() > MOST_BITS:
             return None
     return values[node]
+
+
+def constant_ball(node: Node) -> arb | None:
+    """An enclosure of a scalar that is made of numbers, pi, arithmetic and functions. None for any other."""
+    balls: dict[Node, arb] = {}
+    with working_precision(_BALL_BITS):
+        for step in in_order([node]):
+            parts = [balls[part] for part in step.parts]
+            if step.kind == "number":
+                balls[step] = arb(step.value)
+            elif step.kind == "pi":
+                balls[step] = arb.pi()
+            elif step.kind in _ON_BALLS:
+                balls[step] = _ON_BALLS[step.kind](*parts)
+            elif step.kind == "function":
+                balls[step] = getattr(parts[0], step.value)()
+            else:
+                return None
+    return balls[node]
 
 
 def _is_small_power(base: fmpq, exponent: fmpq) -> bool:

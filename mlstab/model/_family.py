@@ -204,9 +204,9 @@ class Family:
                 known = [*model.ranges, *model.source.dynamics]
                 raise at_key("member", f"{brief(name)} is not an uncertain parameter.{did_you_mean(name, known)}")
         ranges = model.ranges
-        if any(not ranges[name].low <= point[name] <= ranges[name].high for name in point.keys() & model.changed):
+        if any(not ranges[name].low <= point[name] <= ranges[name].high for name in point.keys() & model.substitutions):
             # A change of variable serves near the range only, so the functions are taken of numbers instead.
-            fixed = {name: exact_text(point.pop(name, ranges[name].nominal)) for name in model.changed}
+            fixed = {name: exact_text(point.pop(name, ranges[name].nominal)) for name in model.substitutions}
             model = rebuilt(model.table() | {"parameters": {**model.written, **fixed}})
         return model.system(model.inner_point(point), blocks, order)
 

@@ -49,7 +49,7 @@ class Model:
         self.denominators: tuple[Poly, ...] = forms.denominators  # a member at which one is zero is undefined
         self.delays: tuple[tuple[Poly, Poly], ...] = forms.delays  # each length, as a fraction
         self.dynamics = tuple((name, block.bound, *block.shape) for name, block in source.dynamics.items())
-        self.changed = {list(self.ranges)[v]: change for v, change in forms.coordinates.changes.items()}
+        self.substitutions = {list(self.ranges)[v]: change for v, change in forms.coordinates.changes.items()}
         self.approximated = bool(forms.closed_loop.diagram.approximants)
         self.holds = tuple(forms.closed_loop.diagram.sampling.holds.values())
         self.degree = forms.closed_loop.degree
@@ -131,7 +131,7 @@ class Model:
     @property
     def least_scale(self) -> fmpq:
         """From here on the box holds `nominal`. It is above 0 only if the true nominal member is irrational."""
-        rounded = self.scale_of(tuple((x, x) for x in self.nominal)) if self.changed else fmpq(0)
+        rounded = self.scale_of(tuple((x, x) for x in self.nominal)) if self.substitutions else fmpq(0)
         return max([rounded, *(r.least_scale for r in self.ranges.values())])
 
     def scale_of(self, parameters: Box) -> fmpq:
@@ -262,7 +262,7 @@ class Model:
         )
 
     def _outline(self) -> tuple[Any, ...]:
-        names = list(self.ranges.items()), list(self.source.dynamics.items()), self.changed, list(self.constants)
+        names = list(self.ranges.items()), list(self.source.dynamics.items()), self.substitutions, list(self.constants)
         # The graph's evaluator sees a hold as Euler's rule, and its delays in whole periods.
         holds = [(hold.changing, list(map(str, hold.stretches))) for hold in self.holds]
         return *names, holds, self.region, _monic(self.denominators)

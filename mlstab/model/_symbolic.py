@@ -17,7 +17,7 @@ def fresh(name: str, taken: Sequence[str]) -> str:
 
 def variable_names(model: Model, along: str) -> list[str]:
     """For each variable of its `Problem`. `along` names variable m, unless a parameter has that name."""
-    own = [model.changed[name].label(name) if name in model.changed else name for name in model.ranges]
+    own = [model.substitutions[name].label(name) if name in model.substitutions else name for name in model.ranges]
     return [*own, fresh(along, list(model.ranges)), *model.constants]
 
 

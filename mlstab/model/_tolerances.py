@@ -42,11 +42,13 @@ _LOOK_ALIKES = re.compile(
             rf"{_NUMBER} [(\[]?(?:[-+]{_SIZE} ?){{1,2}}[)\]]?",  # 2 +0.5, and 2 -0.1 -0.3
             rf"{_NUMBER} ?[(\[] ?[-+]{_SIZE} ?[)\]] ?[(\[] ?[-+]{_SIZE} ?[)\]]",  # 2 (+0.5)(-1.2)
             rf"{_NUMBER} ?[(\[]? ?(?:\+ -|- \+) ?{_SIZE} ?[)\]]?",  # 2 + - 0.1
+            rf"{_NUMBER} \(?[-+]{_SIZE}\)? ?/ ?\([-+]{_SIZE}\)",  # 2 +0.5/(-1.2)
         )
     )
 )
 _PLAIN_NUMBER = re.compile(_NUMBER)
 _TRIPLE = re.compile(rf"({_NUMBER}) ?/ ?({_NUMBER}) ?/ ?({_NUMBER})")
+_WITH_A_RANGE = re.compile(rf"({_SIZE}) ?[(\[] ?({_SIZE}) ?- ?({_SIZE}) ?[)\]]")  # 2 (1.8-2.2)
 _WIDEST_TRIPLE = 4  # of min/typical/max, as max over min. A wider one, as 1/60/1000, is a change of units
 _LONGEST = 400  # characters, past which no text is copied from a datasheet
 
@@ -101,6 +103,14 @@ def _is_min_typical_max(text: str) -> bool:
     return low < typical < high and (low <= 0 or larger <= _WIDEST_TRIPLE * smaller)
 
 
+def _is_typical_with_a_range(text: str) -> bool:
+    found = _WITH_A_RANGE.fullmatch(text)
+    if not found:
+        return False
+    typical, low, high = map(float, found.groups())
+    return low <= typical <= high
+
+
 def _refuse(text: str, key: str) -> None:
     raise at_key(
         key,
@@ -114,7 +124,7 @@ def refuse_a_tolerance_in_disguise(text: str, key: str) -> None:
     refuse_tolerances_in_entries(text, key)
     simple = _scalar_text(text)
     is_marked = not _HAS_A_NAME.search(simple) and _AMONG_NUMBERS.search(simple)
-    if is_marked or _LOOK_ALIKES.fullmatch(simple) or _is_min_typical_max(simple):
+    if is_marked or _LOOK_ALIKES.fullmatch(simple) or _is_min_typical_max(simple) or _is_typical_with_a_range(simple):
         _refuse(text, key)
 
 

@@ -88,7 +88,7 @@ class _Window:
         self.centre: Point = middle(failure_of(known.witness).parameters) if known.witness else model.nominal
         scale = exact(known.margin.margin.upper or 1) if known.margin and known.witness else fmpq(1)
         box = model.box(min(_BORDER * max(scale, fmpq(1)), model.reach or _BORDER * _FARTHEST), -1)
-        pad = fmpq(0) if model.changed else _PAD  # a function may be undefined just outside
+        pad = fmpq(0) if model.substitutions else _PAD  # a function may be undefined just outside
         self.ends = {
             axis: (low - pad * (high - low), high + pad * (high - low)) for axis, (low, high) in enumerate(box)
         }
@@ -184,7 +184,7 @@ def region(
     window = _Window(model, plane, known)
     reasons = dict(known.reasons)
 
-    has_inset = known.witness and not known.margin and not model.changed and is_small(model)
+    has_inset = known.witness and not known.margin and not model.substitutions and is_small(model)
     centre, ends = window.in_cube()
     shaded, reasons["the shading"] = in_time(
         shading, model, share(deadline, 0.7 if has_inset else 1), centre, plane, ends

@@ -82,8 +82,10 @@ def _covers_zero(cells: Cells) -> bool:
 
 def overbound(model: Model, boundary: Boundary) -> Model:
     """In the half plane, with a copy for the odd part of each parameter that both parts have."""
-    if model.changed:
-        raise InputError(f"the overbound needs a polynomial in {next(iter(model.changed))}, which stands in a function")
+    if model.substitutions:
+        raise InputError(
+            f"the overbound needs a polynomial in {next(iter(model.substitutions))}, which stands in a function"
+        )
     parts, names = boundary.to_half_plane(model.problem.coefficients), variable_names(model, "s")
     m, odd_names = len(model.ranges), list(names)
     parameters = {name: model.written[name] for name in model.ranges}

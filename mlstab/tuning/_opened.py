@@ -180,7 +180,7 @@ class Opened:
             place = int(self.places[name])
             variable = self.constants[place]
             is_delay = any(degrees(p)[variable] for length in self.model.delays for p in length)
-            if (name in self.model.changed or is_delay) and (tunable.low is None or tunable.high is None):
+            if (name in self.model.substitutions or is_delay) and (tunable.low is None or tunable.high is None):
                 raise at_key(
                     f"constant {name}", "it stands in a function or a delay, so it needs a range with two ends"
                 )
@@ -223,14 +223,14 @@ class Opened:
 
     def design_of(self, numbers: Array) -> Array:
         """From the user's own values."""
-        if not self.model.changed.keys() & self.tunables.keys():
+        if not self.model.substitutions.keys() & self.tunables.keys():
             return numbers
         point = self.model.inner_point(dict(zip(self.names, map(decimal, numbers), strict=True)))
         return np.array([double(point[v]) for v in self.constants])
 
     def numbers_of(self, design: Array) -> Array:
         """The other way."""
-        if not self.model.changed.keys() & self.tunables.keys():
+        if not self.model.substitutions.keys() & self.tunables.keys():
             return design
         point = list(self.model.nominal)
         for variable, value in zip(self.constants, design.tolist(), strict=True):

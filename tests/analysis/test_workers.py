@@ -10,7 +10,9 @@ import pytest
 
 import cases
 import mlstab
+import state_space
 from benchmarks import families
+from mlstab_solvers.running import Processes, ProcessLost
 
 
 def essence(result):
@@ -121,3 +123,33 @@ def test_a_dask_cluster_that_loses_a_worker(cluster, tmp_path, capsys):
         main(["verify", cases.path("ladder/generic_03"), "--no-screen", "--scheduler", cluster.scheduler_address]) == 0
     )
     assert "27 examined" in capsys.readouterr().out
+
+
+@pytest.fixture
+def long_at_once(monkeypatch):
+    """Any sweep counts as long, on a machine with two cores."""
+    monkeypatch.setattr("mlstab.multipliers._branch_and_bound._LONG", 0.0)
+    monkeypatch.setattr("mlstab.multipliers._branch_and_bound._ONE_BY_ONE", 1)
+    monkeypatch.setattr("mlstab.verdict._asking._cores", lambda: 2)
+    return state_space.dense(16, 8).family()
+
+
+def test_a_long_sweep_takes_the_spare_cores_and_gives_the_same_answer(long_at_once, monkeypatch):
+    submitted = []
+    submit = Processes.submit
+    monkeypatch.setattr(Processes, "submit", lambda *given: submitted.append(1) or submit(*given))
+    alone = mlstab.margin(long_at_once, workers=1)
+    assert alone.complete and not submitted
+    assert essence(mlstab.margin(long_at_once)) == essence(alone) and submitted
+
+
+def test_spare_cores_that_cannot_be_had_cost_no_answer(long_at_once, monkeypatch):
+    refused = []
+
+    def no_process():
+        refused.append(1)
+        raise ProcessLost("it could not be started")
+
+    monkeypatch.setattr("mlstab_solvers.running._process._worker", no_process)
+    found = mlstab.margin(long_at_once)
+    assert refused and essence(found) == essence(mlstab.margin(long_at_once, workers=1))

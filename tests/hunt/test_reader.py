@@ -58,8 +58,8 @@ def outcomes(seed, kind_of_maker):
         return [*found, type(error).__name__]
     if all(block.kind != REAL or block.index < len(fixed) for block in form.blocks):  # else it is irrational
         member = of_interconnection(form, values | {"c": maker.values["c"]})
-        assert member == monic(expected) * (S + 1) ** form.weights, (seed, keys)
-        assert not form.weights or maker.third != "real", (seed, keys)
+        assert member == monic(expected) * (S + 1) ** form.extra_roots, (seed, keys)
+        assert not form.extra_roots or maker.third != "real", (seed, keys)
         found += ["interconnection compared", *{"with a delay" for block in form.blocks if block.kind == DELAY}]
     return found
 

@@ -10,15 +10,6 @@ import mlstab
 from mlstab import Family, InputError, InputWarning
 
 
-@pytest.fixture
-def read(tmp_path):
-    def read(content):
-        (tmp_path / "f.toml").write_text(content, encoding="utf-8")
-        return mlstab.load(tmp_path / "f.toml")
-
-    return read
-
-
 @pytest.mark.parametrize(
     ("written", "low", "high"),
     [
@@ -78,6 +69,10 @@ LOOK_ALIKES = [
     "2 (+0.5 -1.2)",
     "2 (+0.5)(-1.2)",
     "2 +0.5",
+    "2 (1.8-2.2)",
+    "2 [1.8 – 2.2]",
+    "2 +0.5/(-1.2)",
+    "2 (+0.5)/(-1.2)",
     "2 + - 0.1",
     "2.00(5)",
     "1.8/2/2.2",
@@ -240,3 +235,13 @@ def test_a_range_past_the_floats_does_not_overflow(keys, wrong):
     found = mlstab.verify(Family(parameters={"k": {"range": (1, "1e320"), "nominal": 2}}, **keys))
     assert found.verdict != wrong
     assert found.verdict != "undecided" or "double precision" in found.reason
+
+
+@pytest.mark.parametrize("gains", ["sqrt(4) - 2", "pi - pi", "sin(0)", "1, sqrt(2)^2 - 2, 0.1"])
+def test_a_gain_of_pid_that_may_be_zero_is_refused(gains):
+    with pytest.raises(InputError, match="cannot be told from 0"):
+        Family(plant="a/(s + 1)", controller=f"pid(1, {gains})", parameters={"a": (1, 2)})
+
+
+def test_an_irrational_gain_of_pid_keeps_its_pole():
+    assert Family(plant="a/(s + 1)", controller="pid(1, 1e-9*sqrt(2))", parameters={"a": (1, 2)}).degree == 2

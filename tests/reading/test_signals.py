@@ -39,15 +39,6 @@ BLOCKS = {
 }
 
 
-@pytest.fixture
-def read(tmp_path):
-    def read(content):
-        (tmp_path / "f.toml").write_text(content, encoding="utf-8")
-        return mlstab.load(tmp_path / "f.toml")
-
-    return read
-
-
 def wired(inputs, outputs, **signals):
     return Family(signals=signals, inputs=inputs, outputs=outputs, define=BLOCKS)
 

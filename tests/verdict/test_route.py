@@ -76,6 +76,11 @@ def test_no_route_goes_on_past_the_time_limit():
     assert answer.verdict == "undecided" and not log
 
 
+def test_a_route_that_gives_no_reason_has_settled_nothing():
+    answers, _ = race(([1], Undecided(), Terms()), ([1], "stable", Terms(wait=5)))
+    assert [answer.verdict for answer in answers] == ["stable"] and answers[0].steps == ["b"]
+
+
 def test_a_fault_is_not_taken_for_an_answer():
     with pytest.raises(ZeroDivisionError):
         race(([1], ZeroDivisionError(), Terms()), ([9], "stable", Terms()))

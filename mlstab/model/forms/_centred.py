@@ -113,12 +113,12 @@ class Centred:
                 trouble = error
         raise trouble
 
-    def _about(self, system: Realisation, weights: int) -> Interconnection:
+    def _about(self, system: Realisation, extra_roots: int) -> Interconnection:
         if system.spurious:
             raise NoProperForm("a matrix has a shared pole that no realisation was found for. Write it with ss")
         if any(x >= 0 and x not in self.places and x not in self.algebra.moving for x in system.variables):
             raise NoProperForm("it holds a constant that cancels")
-        centres, degree = self.centres, self.closed_loop.degree + weights
+        centres, degree = self.centres, self.closed_loop.degree + extra_roots
         try:
             found = self._centred(system, centres, degree)
         except ImproperMap as error:
@@ -132,7 +132,7 @@ class Centred:
             with suppress(NominalDrops, NoProperForm, ImproperMap):
                 if _mirrored_poles(other := self._centred(system, other_centres, degree)) < count:
                     centres, found = other_centres, other
-        return replace(self._sorted(self._reduced(found, centres), centres), weights=weights)
+        return replace(self._sorted(self._reduced(found, centres), centres), extra_roots=extra_roots)
 
     def _reduced(self, system: Realisation, centres: Mapping[int, fmpq]) -> Realisation:
         def is_guarded(variable: int, factor: fmpq_poly) -> bool:

@@ -144,7 +144,7 @@ class Trial:
         loop, weight = arithmetic.identity(m.nrows()) - m * delta, self.s + int(not self.closed_loop.source.sampled)
         determinant = arithmetic.determinant(pencil) * arithmetic.determinant(loop)
         closed = arithmetic.solution(loop, m).tolist() if m.nrows() > n and m.ncols() > n else []
-        return determinant / weight**form.weights, [x for row in closed[n:] for x in row[n:]]
+        return determinant / weight**form.extra_roots, [x for row in closed[n:] for x in row[n:]]
 
 
 def _is_plain(node: Node) -> bool:

@@ -72,7 +72,7 @@ class Interconnection:
     """A member's roots are the zeros of det(sI - A) det(I - Delta M(s)). No quantity has more than one block.
 
     The blocks' channels come first, in their order. Any further columns and rows are the model's inputs and outputs.
-    `weights` counts the roots at -1, or at 0 if it is sampled, that only make M proper and are not the family's. There
+    `extra_roots` counts those at -1, or at 0 if it is sampled, that only make M proper and are not the family's. There
     are none in a family's own interconnection if it has neither dynamic blocks nor delays.
     """
 
@@ -81,7 +81,7 @@ class Interconnection:
     c: fmpq_mat
     d: fmpq_mat
     blocks: tuple[Block, ...]
-    weights: int = 0
+    extra_roots: int = 0
 
     # False for a model with a hold, whose matrices are then only near to it. No proof may use them.
     is_exact = True

@@ -138,7 +138,7 @@ def own_member(model: Model, changed: Model, failure: Failure) -> Failure:
     parameters = list(failure.parameters[: len(model.ranges)])
     values = changed.values(failure.parameters)
     for v, name in enumerate(model.ranges):
-        if model.changed.get(name) != changed.changed.get(name):  # it stands in a function outside the loop
+        if model.substitutions.get(name) != changed.substitutions.get(name):  # it stands in a function outside the loop
             (value,) = middle((values[name],))
             parameters[v] = (model.inner_point({name: value})[v],) * 2
     dynamics = {i: value for i, value in failure.dynamics.items() if i < len(model.dynamics)}

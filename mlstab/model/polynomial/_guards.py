@@ -26,6 +26,10 @@ _BITS = 128
 class Undecided(Exception):
     """There is neither a proof nor a witness, for the reason given."""
 
+    def __str__(self) -> str:
+        """Never empty, since an answer with no reason counts as settled."""
+        return super().__str__() or "no proof was found"
+
 
 def _full(problem: Problem, point: Point) -> Point:
     return (*point[: problem.m], *middle(problem.box[problem.m :]))

@@ -32,7 +32,7 @@ def recentred(form: Interconnection, centre: Point) -> Interconnection:
     through = (to_flint(eye(form.d.nrows())) - form.d * shift).inv()
     c, d = through * form.c, through * form.d
     blocks = tuple(replace(k, centre=centre[k.index]) if k.kind == REAL else k for k in form.blocks)
-    return Interconnection(form.a + form.b * shift * c, form.b + form.b * shift * d, c, d, blocks, form.weights)
+    return Interconnection(form.a + form.b * shift * c, form.b + form.b * shift * d, c, d, blocks, form.extra_roots)
 
 
 def with_holds_closed(form: Interconnection, closings: Sequence[Closing], centre: Point, kind: Any) -> Interconnection:
@@ -65,7 +65,7 @@ def with_holds_closed(form: Interconnection, closings: Sequence[Closing], centre
     )
     parts = (table[np.ix_(i, j)] for i in (range(n), rows) for j in (range(n), columns))
     a, b, c, d = (kind(*part.shape, part.ravel().tolist()) for part in parts)
-    return Interconnection(a, b, c, d, blocks, form.weights)
+    return Interconnection(a, b, c, d, blocks, form.extra_roots)
 
 
 def _merged_blocks(

@@ -116,7 +116,7 @@ class HeldInterconnection(Interconnection):
     is_exact = False
 
     def __init__(self, near: Interconnection, loop: HeldLoop, box: Box) -> None:
-        super().__init__(near.a, near.b, near.c, near.d, near.blocks, near.weights)
+        super().__init__(near.a, near.b, near.c, near.d, near.blocks, near.extra_roots)
         self.loop = loop
         self.box = box
 

@@ -122,7 +122,7 @@ class Descent:
 
     def _shrunk(self, scale: fmpq, centre: Array, point: Array, share: float) -> fmpq:
         """The scale that just holds this share of the way to the point. A change of variable bends the way."""
-        if not self.model.changed:
+        if not self.model.substitutions:
             return scale * exact(share)
         member = place(self.model.box(scale, -1), centre + share * (point - centre))
         return min(scale, self.model.scale_of(tuple((x, x) for x in member)))

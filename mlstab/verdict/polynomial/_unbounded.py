@@ -85,7 +85,7 @@ def _eliminated(remainder: Remainder) -> Poly | None:
 
 def failing_scale(model: Model, run: Run) -> Turns[fmpq | None]:
     """None proves that no scale fails. Otherwise a scale near which a member may fail, or 0 if none is known."""
-    if any(grows and name in model.changed for name, grows in zip(model.quantities, model.growing, strict=True)):
+    if any(grows and name in model.substitutions for name, grows in zip(model.quantities, model.growing, strict=True)):
         return fmpq(0)  # the variable that stands for a function's argument does not grow in a straight line
     problem = model.problem
     ranges = _endless_ranges(model)

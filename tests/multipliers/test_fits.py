@@ -1,0 +1,37 @@
+"""Where scalings are solved for, and that a tight fit closes the margins that it is for."""
+
+import itertools
+
+import numpy as np
+import pytest
+
+import mlstab
+import state_space
+from mlstab.model import model_of
+from mlstab.multipliers._fits import ANCHOR_ALONE, Fit, samples, tight_fit
+from mlstab.verdict.statespace._conditions import Conditions
+from mlstab_solvers.running import Run
+
+
+@pytest.mark.parametrize(("fit", "count"), [(ANCHOR_ALONE, 1), (Fit(2.0), 3), (tight_fit(1e-6, 5.0), 5)])
+def test_the_samples_begin_with_the_anchor_and_stay_in_the_band(fit, count):
+    (loop,) = Conditions(model_of(state_space.chain(3).family()), Run()).on_boundaries
+    anchors, bands = np.array([1.0, 0.5]), np.array([[0.99, 3.0], [0.1, 0.5001]])
+    positions = samples(loop.response, [fit, fit], anchors, bands)
+    assert positions.shape == (2, count) and (positions[:, 0] == anchors).all()
+    assert ((bands[:, :1] <= positions) & (positions <= bands[:, 1:])).all()
+    assert (positions[:, 1:] != anchors[:, None]).all()
+
+
+def test_a_real_root_sets_the_margin_where_a_corner_turns_singular():
+    """The determinant is multilinear, so its first zero is at a corner: an eigenvalue problem for each."""
+    sample = state_space.dense(30, 12)
+    names = list(sample.ranges)
+    nominal = sample.matrix(dict.fromkeys(names, 0.0))
+    largest = 0
+    for signs in itertools.product((-0.3, 0.3), repeat=len(names) - 1):
+        change = sample.matrix(dict(zip(names, (0.3, *signs), strict=True))) - nominal
+        values = np.linalg.eigvals(np.linalg.solve(nominal, change))
+        largest = max(largest, np.abs(values[np.abs(values.imag) < 1e-12]).max())
+    found = mlstab.margin(sample.family())
+    assert found.complete and found.margin.value == pytest.approx(1 / largest, rel=2e-7)
