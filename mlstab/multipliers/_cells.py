@@ -24,7 +24,7 @@ from mlstab_solvers.running import Deadline
 from ..model import Undecided
 from ._centring import MOST_TURNING, BlockRanges, block_ranges, centred_at
 from ._cover import Cover
-from ._fits import ANCHOR_ALONE, SLIVER, Fit, is_thin, next_fit, samples, tight_fit
+from ._fits import ANCHOR_ALONE, FARTHEST_TIGHT, SLIVER, Fit, is_thin, next_fit, samples, tight_fit
 from ._loop import Band, Loop
 from ._matrices import LARGE
 from ._proof import is_definite
@@ -45,6 +45,7 @@ class _Cutting:
     most_reach: float = 3.0
     reach_by_slack: float = 5.0  # times the root of the slack that is missing
 
+    shorter: float = 2.0  # by which the reach of a tight fit shrinks when it fails
     shortest_delay_band: float = 1e-3  # below this, a band is no longer halved for the sake of a delay's arc
     at_the_focus: float = 1e-7  # a band that ends this near to the worst member's position is not solved there again
     most_depth: int = 400  # by then doubles have nothing left to halve
@@ -62,6 +63,7 @@ class Cell:
     depth: int = 0
     share: float = 1.0  # of the box
     fit: Fit = ANCHOR_ALONE
+    tight_reach: float = FARTHEST_TIGHT  # how far its next tight fit may reach
     has_failed_fit: bool = False  # since its band or its sub-box was last cut
     slivers: int = 0  # how many scalings in a row have covered only a sliver
     is_beside_a_split: bool = False
@@ -140,8 +142,9 @@ class _Batch:
 
     def _wants_tight_fit(self) -> Array:
         is_untried = np.array([cell.fit == ANCHOR_ALONE and not cell.has_failed_fit for cell in self.cells])
+        reaches = [cell.tight_reach for cell in self.cells]
         has_slopes = (self.anchors < np.inf) & can_slope(self.structure)
-        wants = is_untried & has_slopes & is_thin(self.multipliers.slack, self.widths)
+        wants = is_untried & has_slopes & is_thin(self.multipliers.slack, np.minimum(self.widths, reaches))
         wants[wants] = ~self.cover.seems_to_reach(np.flatnonzero(wants), _CUTTING.least_reach)
         return wants
 
@@ -155,21 +158,20 @@ class _Batch:
         wants_tight_fit = self._wants_tight_fit()
         unproved = self._unproved_bands(~wants_tight_fit)
         for k, cell in enumerate(self.cells):
-            slack = self.multipliers.slack[k]
             has_scalings = k in unproved
             if has_scalings and not unproved[k]:
                 continue
             if wants_tight_fit[k]:
-                outcome.left.append(replace(cell, fit=tight_fit(slack, self.widths[k])))
-                continue
-            needs_a_split = slack < 0 and cell.fit.is_tight and self._is_split_after(cell.fit)
-            if cell.fit.far and not (has_scalings or needs_a_split):  # the fit may have asked too much
-                outcome.left.append(replace(cell, fit=ANCHOR_ALONE, has_failed_fit=True))
+                fit = tight_fit(self.multipliers.slack[k], min(self.widths[k], cell.tight_reach))
+                outcome.left.append(replace(cell, fit=fit))
                 continue
 
             candidate, variable = read_dual(
                 self.loop, cell.lo, cell.hi, self.ranges[k], self.multipliers[k], self.n[k, 0], float(self.anchors[k])
             )
+            if cell.fit.far and not has_scalings:  # it may only have asked too much, so the cell is not stuck
+                outcome.left.extend(self._after_a_failed_fit(k, variable, candidate.offsets))
+                continue
             if has_scalings and (variable is None or not self._only_shrinks(k)):
                 parts = self._on_bands(k, unproved[k])
             else:
@@ -182,12 +184,23 @@ class _Batch:
                 outcome.stuck.append(cell)
                 outcome.candidates.append(replace(candidate, slack=-math.inf))
 
-    def _is_split_after(self, failed: Fit) -> bool:
-        """A tight fit's anchor is known to pass, so the scalings fall short at a frequency beside it.
+    def _after_a_failed_fit(self, k: int, variable: int | None, worst: Array) -> list[Cell]:
+        """A tight fit's anchor is known to pass. So it reached too far, or the sub-box is too wide beside the anchor.
 
-        Around the worst member a split seldom cures that. It is still worth a try where more cells cost little.
+        Both are mended at once. Around the worst member a split seldom helps, and is tried only where cells are cheap.
         """
-        return not failed.is_at_the_worst or self.loop.channels < LARGE
+        cell = self.cells[k]
+        fit = cell.fit
+        at_the_anchor = [replace(cell, fit=ANCHOR_ALONE, has_failed_fit=True)]
+        if not fit.is_tight or self.multipliers.slack[k] > 0:
+            return at_the_anchor
+        if variable is None:
+            return [replace(cell, fit=ANCHOR_ALONE, tight_reach=fit.far / _CUTTING.shorter**2)]
+        if fit.is_at_the_worst and self.loop.channels >= LARGE:
+            return at_the_anchor
+        reach = fit.far / _CUTTING.shorter
+        parts = self._split(k, variable, worst)
+        return [replace(part, tight_reach=reach, has_failed_fit=fit.is_at_the_worst) for part in parts]
 
     def _only_shrinks(self, k: int) -> bool:
         """A band that keeps shrinking under a large G holds a member that is nearly real, and needs a split.
@@ -248,14 +261,14 @@ class _Batch:
         if variable is None:
             return []
         cell = self.cells[k]
-        if cell.fit.is_tight:
+        if cell.fit.is_tight:  # it was made for the whole sub-box's slack
             cell = replace(cell, fit=ANCHOR_ALONE)
         low, high = cell.lo[variable], cell.hi[variable]
         share = _where_to_cut((worst[variable] - low) / (high - low))
         cut = np.full(len(cell.lo), np.nan)  # which fmin and fmax pass over
         cut[variable] = low + share * (high - low)
 
-        near = replace(cell, band=self._near_anchor(k), slivers=0, has_failed_fit=self.cells[k].fit.is_at_the_worst)
+        near = replace(cell, band=self._near_anchor(k), slivers=0, has_failed_fit=False)
         beside = (cell.band[0], near.band[0]), (near.band[1], cell.band[1])
         return [
             replace(near, hi=np.fmin(cell.hi, cut), share=cell.share * share),

@@ -20,8 +20,8 @@ from mlstab_solvers.arithmetic import Array
 
 from ._response import Response
 
-_THIN = 0.02  # the slack, for each step of the band up to one, below which a tight fit is cheaper than more cells
-_FARTHEST_TIGHT = 0.7  # beyond this a slope no longer follows the best scalings
+_THIN = 0.025  # the slack, for each step of reach, below which a tight fit is cheaper than more cells
+FARTHEST_TIGHT = 0.7  # beyond this a slope no longer follows the best scalings
 _NEAR = 1.5  # times the root of the slack
 _WORST_MEMBER_SLACK = 1e-5
 SLIVER = 0.1  # scalings that hold on less than this share of their band call for a plain fit
@@ -46,14 +46,13 @@ class Fit(NamedTuple):
 ANCHOR_ALONE = Fit()
 
 
-def is_thin(slack: Array, widths: Array) -> Array:
-    """Whether scalings with this slack are worth a tight fit, on a band of this width."""
-    return (slack > 0) & (slack < _THIN * np.minimum(widths, 1))
+def is_thin(slack: Array, reach: Array) -> Array:
+    """Whether scalings with this slack are worth a tight fit of this reach."""
+    return (slack > 0) & (slack < _THIN * reach)
 
 
-def tight_fit(slack: float, width: float) -> Fit:
-    far = min(width, _FARTHEST_TIGHT)
-    return Fit(far, min(_NEAR * math.sqrt(slack), far / 5))
+def tight_fit(slack: float, reach: float) -> Fit:
+    return Fit(reach, min(_NEAR * math.sqrt(slack), reach / 5))
 
 
 def next_fit(last: Fit, whole: float, covered: float, width: float) -> Fit:
