@@ -45,7 +45,7 @@ class _Cutting:
     most_reach: float = 3.0
     reach_by_slack: float = 5.0  # times the root of the slack that is missing
 
-    shorter: float = 2.0  # by which the reach of a tight fit shrinks when it fails
+    shorter: float = 2.0  # by which the reach of a tight fit shrinks when it fails, and grows when a cell passes
     shortest_delay_band: float = 1e-3  # below this, a band is no longer halved for the sake of a delay's arc
     at_the_focus: float = 1e-7  # a band that ends this near to the worst member's position is not solved there again
     most_depth: int = 400  # by then doubles have nothing left to halve
@@ -63,8 +63,7 @@ class Cell:
     depth: int = 0
     share: float = 1.0  # of the box
     fit: Fit = ANCHOR_ALONE
-    tight_reach: float = FARTHEST_TIGHT  # how far its next tight fit may reach
-    has_failed_fit: bool = False  # since its band or its sub-box was last cut
+    tight_reach: float = FARTHEST_TIGHT  # how far its next tight fit may reach. At 0 it gets none
     slivers: int = 0  # how many scalings in a row have covered only a sliver
     is_beside_a_split: bool = False
 
@@ -141,11 +140,11 @@ class _Batch:
         return n.reshape(*positions.shape, *n.shape[1:])
 
     def _wants_tight_fit(self) -> Array:
-        is_untried = np.array([cell.fit == ANCHOR_ALONE and not cell.has_failed_fit for cell in self.cells])
-        reaches = [cell.tight_reach for cell in self.cells]
+        """Where the slack is thin, and the scalings at the anchor seem to fall well short of a tight fit's reach."""
+        reaches = np.array([0.0 if cell.fit.far else cell.tight_reach for cell in self.cells])
         has_slopes = (self.anchors < np.inf) & can_slope(self.structure)
-        wants = is_untried & has_slopes & is_thin(self.multipliers.slack, np.minimum(self.widths, reaches))
-        wants[wants] = ~self.cover.seems_to_reach(np.flatnonzero(wants), _CUTTING.least_reach)
+        wants = (reaches > 0) & has_slopes & is_thin(self.multipliers.slack)
+        wants[wants] = ~self.cover.seems_to_reach(np.flatnonzero(wants), reaches[wants] / 2)
         return wants
 
     def _unproved_bands(self, wanted: Array) -> dict[int, list[Band]]:
@@ -191,16 +190,14 @@ class _Batch:
         """
         cell = self.cells[k]
         fit = cell.fit
-        at_the_anchor = [replace(cell, fit=ANCHOR_ALONE, has_failed_fit=True)]
-        if not fit.is_tight or self.multipliers.slack[k] > 0:
-            return at_the_anchor
+        if not fit.is_tight:
+            return [replace(cell, fit=ANCHOR_ALONE)]
+        if self.multipliers.slack[k] > 0 or (fit.is_at_the_worst and self.loop.channels >= LARGE):
+            return [replace(cell, fit=ANCHOR_ALONE, tight_reach=0.0)]
         if variable is None:
             return [replace(cell, fit=ANCHOR_ALONE, tight_reach=fit.far / _CUTTING.shorter**2)]
-        if fit.is_at_the_worst and self.loop.channels >= LARGE:
-            return at_the_anchor
-        reach = fit.far / _CUTTING.shorter
-        parts = self._split(k, variable, worst)
-        return [replace(part, tight_reach=reach, has_failed_fit=fit.is_at_the_worst) for part in parts]
+        reach = 0.0 if fit.is_at_the_worst else fit.far / _CUTTING.shorter
+        return [replace(part, tight_reach=reach) for part in self._split(k, variable, worst)]
 
     def _only_shrinks(self, k: int) -> bool:
         """A band that keeps shrinking under a large G holds a member that is nearly real, and needs a split.
@@ -220,10 +217,9 @@ class _Batch:
         widths = np.diff(self.loop.response.to_steps(np.array(bands)))[:, 0]
         covered = max(whole - widths.sum(), whole / 1000)
         slivers = cell.slivers + 1 if covered < SLIVER * whole else 0
+        reach = min(_CUTTING.shorter * max(cell.tight_reach, covered), FARTHEST_TIGHT)
         return [
-            replace(
-                cell, band=band, fit=next_fit(cell.fit, whole, covered, width), has_failed_fit=False, slivers=slivers
-            )
+            replace(cell, band=band, fit=next_fit(cell.fit, whole, covered, width), tight_reach=reach, slivers=slivers)
             for band, width in zip(bands, widths.tolist(), strict=True)
         ]
 
@@ -268,7 +264,7 @@ class _Batch:
         cut = np.full(len(cell.lo), np.nan)  # which fmin and fmax pass over
         cut[variable] = low + share * (high - low)
 
-        near = replace(cell, band=self._near_anchor(k), slivers=0, has_failed_fit=False)
+        near = replace(cell, band=self._near_anchor(k), slivers=0)
         beside = (cell.band[0], near.band[0]), (near.band[1], cell.band[1])
         return [
             replace(near, hi=np.fmin(cell.hi, cut), share=cell.share * share),

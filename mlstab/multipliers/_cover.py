@@ -79,10 +79,10 @@ class Cover:
                 break
         return {cell: self._rest_of_band(cell, proved[cell]) for cell in cells.tolist()}
 
-    def seems_to_reach(self, cells: Array, steps: float) -> Array:
-        """Whether each cell's scalings seem to hold this far to both sides, or to the ends of its band."""
+    def seems_to_reach(self, cells: Array, steps: Array) -> Array:
+        """Whether each cell's scalings seem to hold so many steps to both sides, or to the ends of its band."""
         response = self.loop.response
-        beside = response.from_steps(response.to_steps(self.anchors[cells, None]) + [-steps, steps])
+        beside = response.from_steps(response.to_steps(self.anchors[cells, None]) + steps[:, None] * [-1, 1])
         beside = np.clip(beside, self.bands[cells, :1], self.bands[cells, 1:])
         below, above = self._seems_to_hold(np.repeat(cells, 2), beside.ravel()).reshape(-1, 2).T
         return below & above

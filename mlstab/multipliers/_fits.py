@@ -20,7 +20,7 @@ from mlstab_solvers.arithmetic import Array
 
 from ._response import Response
 
-_THIN = 0.025  # the slack, for each step of reach, below which a tight fit is cheaper than more cells
+_THIN = 0.02  # the slack below which a tight fit is cheaper than more cells
 FARTHEST_TIGHT = 0.7  # beyond this a slope no longer follows the best scalings
 _NEAR = 1.5  # times the root of the slack
 _WORST_MEMBER_SLACK = 1e-5
@@ -46,9 +46,8 @@ class Fit(NamedTuple):
 ANCHOR_ALONE = Fit()
 
 
-def is_thin(slack: Array, reach: Array) -> Array:
-    """Whether scalings with this slack are worth a tight fit of this reach."""
-    return (slack > 0) & (slack < _THIN * reach)
+def is_thin(slack: Array) -> Array:
+    return (slack > 0) & (slack < _THIN)
 
 
 def tight_fit(slack: float, reach: float) -> Fit:
