@@ -31,7 +31,7 @@ from ._loop import WHOLE_BOUNDARY, Band, Loop, Uncertainty, double
 from .scalings._subspace import tile_limit, unknowns_with
 from .search._candidates import Candidate
 
-_FIRST_FIT = Fit(1.0)  # steps of the mesh, where a block is repeated: its G is large, and unfitted it covers little
+_FIRST_FIT = Fit(1.0)  # for repeated blocks, whose large G would otherwise hold on little of a band
 _MOST_FITTED_FIRST = 64  # channels. Past that, a first fit that fails costs too much
 _FIRST_CHANNELS = 120  # about, in all the first cells together. Up to here a batch costs little more than one cell
 _MOST_FIRST_CELLS = 8
@@ -53,7 +53,7 @@ class BranchAndBound:
         self._spent = 0.0  # estimated seconds
         self._is_wide = False  # whether processes have been started for it
         self.shrink(uncertainty)
-        assert loop.form.is_exact or not bands, "an approximate loop proves nothing"
+        assert loop.form.is_exact or not bands, "an approximate loop proves nothing, so `PatchByPatch` gives it no band"
         for lo, hi in bands if loop.channels else ():
             self.cells += self._first_cells(lo, min(hi, loop.response.end))
 
@@ -63,7 +63,7 @@ class BranchAndBound:
         self.gains = np.array([double(gain, np.inf) for gain in uncertainty.gains])
 
     @property
-    def left(self) -> float:
+    def share_left(self) -> float:
         """About the share of the box and of the boundary that is not yet discarded."""
         to_steps = self.loop.response.to_steps
         cells = [*self.cells, *self.stuck]

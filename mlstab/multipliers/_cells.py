@@ -1,6 +1,7 @@
 """One step of the branch and bound, on a batch of cells. A cell is a sub-box with a band of the boundary.
 
-Input: cells. Output: the smaller cells that are left of them, and a candidate member from each that resisted.
+Input: cells. Output: the smaller cells that are left of them, and a candidate member from each that resisted, unless it
+only goes back for another fit.
 
 Steps, for each cell:
 1. Choose a position in its band, the anchor, and look for D and G scalings there. `_fits` may add more positions.
@@ -65,7 +66,7 @@ class Cell:
     fit: Fit = ANCHOR_ALONE
     tight_reach: float = FARTHEST_TIGHT  # how far its next tight fit may reach. At 0 it gets none
     slivers: int = 0  # how many scalings in a row have covered only a sliver
-    is_beside_a_split: bool = False
+    is_beside_a_split: bool = False  # or cut from such a cell: the scalings fall short on a wide band here
 
     def __post_init__(self) -> None:
         if not self.band[0] <= self.band[1]:  # a NaN would make the band look empty
@@ -95,7 +96,7 @@ def examine(loop: Loop, cells: Sequence[Cell], gains: Array, focus: float, deadl
         for k, is_complex in enumerate(ranges.is_complex.tolist()):
             fit = cells[k].fit
             is_one_sided = fit.is_tight and cells[k].band[0] == 0
-            alike[fit.far > 0, fit.is_tight, is_one_sided, *is_complex].append(k)
+            alike[fit.has_samples, fit.is_tight, is_one_sided, *is_complex].append(k)
         for rows in alike.values():
             batch = _Batch(loop, [cells[k] for k in rows], ranges[np.array(rows)], focus, deadline)
             batch.examine(outcome)
@@ -124,9 +125,9 @@ class _Batch:
         self.cover = Cover(loop, ranges, self.bands, self.anchors, self.multipliers, deadline)
 
     def _anchors(self, focus: float) -> Array:
-        """At the worst member's position if the band holds it, and else at its middle.
+        """At an end of the boundary if the band has one; else at the worst member's position; else at its middle.
 
-        M is real at the ends of the boundary, where G is of little use. So a band that has one is solved there.
+        M is real at those ends, so G is of little use there, and they are the hardest.
         """
         lo, hi = self.bands.T
         middles = np.clip(self.loop.response.from_steps(self.steps.mean(axis=1)), lo, hi)
@@ -141,7 +142,7 @@ class _Batch:
 
     def _wants_tight_fit(self) -> Array:
         """Where the slack is thin, and the scalings at the anchor seem to fall well short of a tight fit's reach."""
-        reaches = np.array([0.0 if cell.fit.far else cell.tight_reach for cell in self.cells])
+        reaches = np.array([0.0 if cell.fit.has_samples else cell.tight_reach for cell in self.cells])
         has_slopes = (self.anchors < np.inf) & can_slope(self.structure)
         wants = (reaches > 0) & has_slopes & is_thin(self.multipliers.slack)
         wants[wants] = ~self.cover.seems_to_reach(np.flatnonzero(wants), reaches[wants] / 2)
@@ -151,7 +152,7 @@ class _Batch:
         """For those of the wanted cells whose scalings are proved somewhere."""
         d = self.multipliers.d
         hopeful = np.flatnonzero(wanted & (self.multipliers.slack > 0) & is_definite(d, np.zeros(d.shape)))
-        return self.cover.left(hopeful)
+        return self.cover.unproved_bands(hopeful)
 
     def examine(self, outcome: Outcome) -> None:
         wants_tight_fit = self._wants_tight_fit()
@@ -168,7 +169,7 @@ class _Batch:
             candidate, variable = read_dual(
                 self.loop, cell.lo, cell.hi, self.ranges[k], self.multipliers[k], self.n[k, 0], float(self.anchors[k])
             )
-            if cell.fit.far and not has_scalings:  # it may only have asked too much, so the cell is not stuck
+            if cell.fit.has_samples and not has_scalings:  # it may only have asked too much, so the cell is not stuck
                 outcome.left.extend(self._after_a_failed_fit(k, variable, candidate.offsets))
                 continue
             if has_scalings and (variable is None or not self._only_shrinks(k)):

@@ -1,4 +1,4 @@
-"""From scalings that hold at one frequency to a proof on a band of frequencies. Only this module discards anything.
+"""From scalings at one frequency to a proof on a band of them. Only here is a band found free of roots.
 
 Input: a batch of cells, each with its band, and with scalings that were found at one position, its anchor.
 Output: for each cell, the parts of its band on which the scalings are not proved.
@@ -30,7 +30,7 @@ BATCH_ENTRIES = 200_000  # in one batch of matrices. More saves calls, and spill
 _TRIALS = np.array([0, 1 / 1024, 1 / 256, 1 / 64, 1 / 32, 1 / 16, 1 / 8, 3 / 16, 1 / 4, 3 / 8, 1 / 2, 3 / 4, 1])
 _FIRST_TRIAL = 6  # for a large matrix
 _SPARE_SLACK = 0.002  # the share of the slack that must remain at a position. With less, its pieces would be tiny
-_AMPLE_SLACK = 0.1
+_SLACK_FOR_HALVES = 0.1  # with less, a piece that fails is quartered
 _MOST_QUARTERINGS = 12  # past these two limits, new scalings are cheaper than more pieces
 _MOST_PIECES = 48  # of one cell, that are quartered at once
 
@@ -63,7 +63,7 @@ class Cover:
                 proved[part] = holds_with_slopes(n, *scalings)
         return proved & (lo <= hi)
 
-    def left(self, cells: Array) -> dict[int, list[Band]]:
+    def unproved_bands(self, cells: Array) -> dict[int, list[Band]]:
         """The bands that are left of each cell. One whose scalings pass nowhere, not even at the anchor, is omitted."""
         proved = defaultdict[int, list[Band]](list)
         owners, lo, hi = self._first_pieces(cells)
@@ -176,7 +176,7 @@ class Cover:
         nodes = quarters(lo, hi)
         again = np.bincount(owners)[owners] <= _MOST_PIECES
         again[again] = self._seems_to_hold(owners[again], nodes[again, 2])
-        if is_first and self.loop.channels >= LARGE and (self.multipliers.slack[owners] > _AMPLE_SLACK).all():
+        if is_first and self.loop.channels >= LARGE and (self.multipliers.slack[owners] > _SLACK_FOR_HALVES).all():
             nodes = nodes[:, ::2]
         parts = nodes.shape[1] - 1
         return np.repeat(owners[again], parts), nodes[again, :-1].ravel(), nodes[again, 1:].ravel()

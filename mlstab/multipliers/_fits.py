@@ -22,6 +22,7 @@ from ._response import Response
 
 _THIN = 0.02  # the slack below which a tight fit is cheaper than more cells
 FARTHEST_TIGHT = 0.7  # beyond this a slope no longer follows the best scalings
+_FARTHEST_PLAIN = 2.0  # constant scalings seldom hold farther, so no more is wanted of them
 _NEAR = 1.5  # times the root of the slack
 _WORST_MEMBER_SLACK = 1e-5
 SLIVER = 0.1  # scalings that hold on less than this share of their band call for a plain fit
@@ -32,6 +33,10 @@ class Fit(NamedTuple):
 
     far: float = 0.0
     near: float = 0.0
+
+    @property
+    def has_samples(self) -> bool:
+        return bool(self.far > 0)
 
     @property
     def is_tight(self) -> bool:
@@ -59,17 +64,17 @@ def next_fit(last: Fit, whole: float, covered: float, width: float) -> Fit:
     reached = covered / 2
     if last.is_tight:
         return ANCHOR_ALONE
-    if last.far:
+    if last.has_samples:  # a little less than what it reached
         return Fit(min(width / 2, 0.8 * reached))
-    if covered < SLIVER * min(whole, 4):  # the geometric mean of what was reached and what is wanted
-        return Fit(min(width / 2, math.sqrt(reached * min(width / 2, 2))))
+    if covered < SLIVER * min(whole, 2 * _FARTHEST_PLAIN):  # the geometric mean of what was reached and what is wanted
+        return Fit(min(width / 2, math.sqrt(reached * min(width / 2, _FARTHEST_PLAIN))))
     return ANCHOR_ALONE
 
 
 def samples(response: Response, fits: list[Fit], anchors: Array, bands: Array) -> Array:
     """[cell, sample]: each anchor, and then the other positions of its fit. The fits are all of one kind."""
     anchors = anchors[:, None]
-    if not fits[0].far:
+    if not fits[0].has_samples:
         return anchors
     distances = np.array(fits)[:, : 2 if fits[0].is_tight else 1]
     is_one_sided = fits[0].is_tight and not anchors.any()  # at the boundary's first end

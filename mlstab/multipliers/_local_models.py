@@ -71,12 +71,12 @@ class PatchByPatch(BranchAndBound):
         self.uncertainty = uncertainty
 
     @property
-    def left(self) -> float:
+    def share_left(self) -> float:
         to_steps = self.loop.response.to_steps
         total = 0.0
         for patch in (*self.cells, *self.stuck):
             on_bands = np.diff(to_steps(np.array(patch.bands))).sum() / to_steps(np.array(np.inf))
-            total += patch.share * (patch.work.left if patch.work else float(on_bands))
+            total += patch.share * (patch.work.share_left if patch.work else float(on_bands))
         return total
 
     @property

@@ -56,6 +56,7 @@ class Loop:
         self.real = self._blocks_of(REAL)
         self.dynamic = self._blocks_of(DYNAMIC)
         self.delayed = self._blocks_of(DELAY)
+        assert len(self.real + self.dynamic + self.delayed) == len(self.blocks), "a proof would ignore any other kind"
 
         self.delays = tuple(delays) if self.delayed else ()
         self.variable = np.array([self.blocks[i].index for i in self.real], dtype=int)  # of each real block

@@ -73,7 +73,7 @@ def row(kind, n):
     family = mlstab.Family(matrix=matrix([mlstab.real(f"q{i}", nominal=x, percent=10) for i, x in enumerate(nominal)]))
     family = family.scaled(round(PAST * mlstab.margin(family, tolerance=1e-3).margin.value, 3))
     began = time.process_time()
-    result = mlstab.bands(family)
+    result = mlstab.bands(family, workers=1)
     seconds = time.process_time() - began
     assert result.complete, result.reason
     ends = np.array([[band.low.frequency.value, band.high.frequency.value] for band in result.bands])

@@ -65,9 +65,9 @@ def gains():
 
 if __name__ == "__main__":
     suites = {
-        "verdicts": (verdicts, mlstab.verify),
-        "margins": (margins, partial(mlstab.margin, tolerance=TOLERANCE)),
-        "gains": (gains, partial(mlstab.worst_gain, tolerance=TOLERANCE)),
+        "verdicts": (verdicts, partial(mlstab.verify, workers=1)),
+        "margins": (margins, partial(mlstab.margin, tolerance=TOLERANCE, workers=1)),
+        "gains": (gains, partial(mlstab.worst_gain, tolerance=TOLERANCE, workers=1)),
     }
     parser = argparse.ArgumentParser(
         description=__doc__, epilog=" ".join(f"{name}: {suite.__doc__}" for name, (suite, _) in suites.items())

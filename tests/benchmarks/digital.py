@@ -37,7 +37,7 @@ def margins():
     header("loop", "states", "parameters", "margin", "seconds", "by sampling", "its seconds")
     for name, make in LOOPS.items():
         loop = make()
-        result, seconds = timed(lambda: mlstab.margin(mlstab.Family(**loop.keys), tolerance=1e-5))
+        result, seconds = timed(lambda: mlstab.margin(mlstab.Family(**loop.keys), tolerance=1e-5, workers=1))
         found = float(result.margin.upper)
         sampled, sampling_seconds = timed(lambda: loop.margin(0.8 * found, 1.05 * found))
         assert result.complete and result.margin.lower <= sampled, name

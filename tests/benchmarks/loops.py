@@ -51,7 +51,7 @@ if __name__ == "__main__":
         "| loop | gain up | phase | all five, s | the corners' gain | their phase | s |\n|---|---|---|---|---|---|---|"
     )
     for name, family in LOOPS.items():
-        found, ours = timed(mlstab.loop_margins, family)
+        found, ours = timed(lambda: mlstab.loop_margins(family, workers=1))
         (gain, phase), theirs = timed(corner_margins, family)
         assert found.complete
         cells = [f"{found.gain_up:.4g}", f"{found.phase:.4g}", f"{ours:.2g}", f"{gain:.4g}", f"{phase:.4g}"]

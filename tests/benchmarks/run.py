@@ -55,7 +55,7 @@ def header(*names):
 
 
 def verdict_seconds(path, expected, **options):
-    result, seconds = timed(lambda: mlstab.verify(mlstab.load(path), **options))
+    result, seconds = timed(lambda: mlstab.verify(mlstab.load(path), workers=1, **options))
     assert result.verdict == expected, (path, result)
     return seconds
 
@@ -163,7 +163,7 @@ def walk(options):
         row(name, len(found.crossings), len(found.graph()), seconds)
     header("the members that fail form", "seconds for the margin")
     for name, family, margin in families.touching():
-        found, seconds = timed(lambda: mlstab.margin(family))
+        found, seconds = timed(lambda: mlstab.margin(family, workers=1))
         assert found.complete and abs(found.margin.value / margin - 1) < 1e-7, (name, found)
         row(name, seconds)
 
@@ -203,7 +203,7 @@ def published(options):
     )
 
     def margin_seconds(name):
-        found, seconds = timed(lambda: mlstab.margin(cases.load(name)))
+        found, seconds = timed(lambda: mlstab.margin(cases.load(name), workers=1))
         assert found.complete and abs(found.margin.value / cases.ANSWERS[name]["margin"] - 1) < 1e-6
         return seconds
 

@@ -77,7 +77,7 @@ def timed(question, source, limit):
         seconds = []
         while len(seconds) < 3 and sum(seconds) < 4:
             began = cpu_seconds()
-            result = question(mlstab.load(path), **({"timeout": limit} if limit else {}))
+            result = question(mlstab.load(path), workers=1, **({"timeout": limit} if limit else {}))
             seconds.append(cpu_seconds() - began)
     return result, min(seconds)
 

@@ -126,7 +126,7 @@ def main(limit, names):
     for make in (make for make in LOOPS if not names or make.__name__ in names):
         family, goal = make()
         began = time.process_time()
-        found = mlstab.tune(family, goal, timeout=limit)
+        found = mlstab.tune(family, goal, timeout=limit, workers=1)
         seconds = time.process_time() - began
         constants = sum(tunable.count for tunable in model_of(family).source.tunables.values())
         bound = f"{float(found.limit):.4g}" if found.limit else ""

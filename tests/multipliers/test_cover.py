@@ -24,7 +24,7 @@ def left(anchor=0.5):
     multipliers = Multipliers(one, 0 * one, np.array([0.1]), one, np.ones((1, 1)))
     with np.errstate(all="ignore"):
         cover = Cover(loop, ranges, np.array([BAND]), np.array([anchor]), multipliers, Deadline())
-        return cover.left(np.array([0])).get(0, [BAND])  # a cell that is omitted has lost nothing
+        return cover.unproved_bands(np.array([0])).get(0, [BAND])  # a cell that is omitted has lost nothing
 
 
 def keeps_the_unproved(bands):

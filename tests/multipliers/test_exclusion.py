@@ -61,7 +61,7 @@ def test_a_planted_crossing_stays(kind, seed):
         assert holding
         exclusion.cells.clear()
         exclusion.cells += holding[:1]  # so that the one cell is followed down to where rounding matters
-    assert exclusion.left < 1e-4
+    assert exclusion.share_left < 1e-4
 
 
 @pytest.mark.parametrize("seed", range(12))

@@ -8,7 +8,7 @@ from flint import fmpq
 
 import mlstab
 from mlstab import Family
-from mlstab.model import model_of
+from mlstab.model import Undecided, model_of
 from mlstab.verdict import Bracket
 from mlstab.verdict.statespace import _sweep
 from mlstab.verdict.statespace._conditions import Conditions
@@ -137,3 +137,14 @@ def test_a_search_that_overflows_prints_nothing(capfd):
     family = Family("s^2 + s + 3 - 5*exp(-1/k)", {"k": (0.9, 1.1)})
     bracket = finish(StateSpaceRoute(model_of(family), Run()).margin(Bracket(fmpq(0)), fmpq(1, 1000)))
     assert holds(bracket.number, 10 / math.log(5 / 3) - 10) and capfd.readouterr() == ("", "")
+
+
+def test_a_sweep_that_gives_way_always_asks_for_less():
+    """Else cells that are stuck would be tried for ever, at a level such as 4/7 that is its own simplest neighbour."""
+    conditions = Conditions(model_of(Family("s + a", {"a": (0.5, 1.5)})), Run())
+    goal = _sweep._JustBelow(conditions.sweep(Bracket(fmpq(0), fmpq(1))), fmpq(1, 10**6), None)
+    with pytest.raises(Undecided, match="stuck"):
+        for _ in range(100):
+            before = goal.level
+            goal._give_way("stuck")
+            assert 0 < goal.level < before

@@ -94,7 +94,7 @@ def test_a_planted_crossing_stays(kind, seed, steps):
         assert holding
         work.cells.clear()
         work.cells += holding[:1]
-    assert work.left < 0.1
+    assert work.share_left < 0.1
 
 
 def test_the_columns_of_an_interval_matrix_are_parallel():

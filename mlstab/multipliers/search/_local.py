@@ -8,7 +8,7 @@ Steps:
 1. Sequential quadratic programming (SLSQP), with "Delta M has the eigenvalue 1" as its constraint: see `_equations`.
    Once it only creeps, a member that is far from the worst is left as it is, and `_reduced` finishes any other.
 2. Newton's method on that equation alone, for a search that stopped short of it.
-3. If that fails from close by, the eigenvalue may be double, and all is tried again with a bordered matrix.
+3. If that fails from close by, or breaks down, the eigenvalue may be double, and a bordered matrix gets a try.
 """
 
 import itertools
@@ -125,7 +125,7 @@ class _Progress:
     def miss(self, unknowns: Array) -> complex:
         miss = self.equation(unknowns).miss
         level = self.equation.level(unknowns) if abs(miss) < _TUNING.roughly else math.inf
-        if level <= self.levels[-1]:
+        if level <= self.levels[-1]:  # until the equation is met, that is the latest trial
             self.best = unknowns.copy()
         self.levels.append(min(level, self.levels[-1]))
         is_lost = self.levels[-1] == math.inf and len(self.levels) > _TUNING.most_missed_trials
@@ -203,9 +203,9 @@ def _settled(equation: RootEquation, unknowns: Array, is_real: bool, towards: in
     count = len(equation.free)
     unknowns = unknowns.copy()
     moving = np.ones(len(unknowns), dtype=bool)
-    moving[:count] = np.abs(unknowns[:count]) < 1
     moving[LEVEL] = not towards
     for _ in range(_TUNING.newton_steps):
+        moving[:count] = np.abs(unknowns[:count]) < 1
         miss, gradient, _ = equation(unknowns)
         if abs(miss) < _TUNING.met / 100 or not np.isfinite([miss, *gradient]).all():  # LAPACK complains of NaN
             break

@@ -13,6 +13,7 @@ import numpy as np
 
 from mlstab_solvers.arithmetic import Array
 
+from .._matrices import inverses
 from ._equations import LEVEL, POSITION, RootEquation, as_real
 
 _MOST_TRIALS = 60
@@ -40,20 +41,27 @@ class _Level:
         for _ in range(_NEWTON_STEPS):
             miss, gradient, _ = self.equation(unknowns)
             jacobian = as_real(gradient)
-            step = -np.linalg.solve(jacobian[:, POSITION:], as_real(miss))
+            inverse = inverses(jacobian[:, POSITION:])
+            step = -inverse @ as_real(miss)
             length = np.abs(step).max()
+            if not length < math.inf:
+                return self._lost()
             unknowns[POSITION:] += step / max(1, length / _LONGEST_STEP)
             if length < _SOLVED:
                 break
-        else:  # the root was lost. A higher level makes the line search step back
-            return _WEIGHT * self.best[LEVEL] + 1, np.zeros(len(others))
+        else:
+            return self._lost()
 
-        slopes = -np.linalg.solve(jacobian[:, POSITION:], jacobian[:, :POSITION])
+        slopes = -inverse @ jacobian[:, :POSITION]
         if unknowns[LEVEL] < self.least:
             self.least = unknowns[LEVEL]
             self.best = unknowns
             self.slopes = slopes
         return _WEIGHT * unknowns[LEVEL], _WEIGHT * slopes[LEVEL] * self.units
+
+    def _lost(self) -> tuple[float, Array]:
+        """Where Newton's method loses the root, a higher level makes the line search step back."""
+        return _WEIGHT * self.best[LEVEL] + 1, np.zeros(len(self.units))
 
 
 def descend(equation: RootEquation, start: Array, limits: Array) -> Array:
@@ -62,7 +70,7 @@ def descend(equation: RootEquation, start: Array, limits: Array) -> Array:
 
     count = len(equation.free)
     strengths = np.abs(equation(start).gradient[:count])
-    units = np.ones(len(start) + POSITION)
+    units = np.ones(len(start[:POSITION]))
     if strengths.any():
         units[:count] = 1 / np.sqrt(strengths / strengths.max() + _WEAKEST)
     level = _Level(equation, start, units)

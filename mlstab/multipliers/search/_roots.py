@@ -36,7 +36,7 @@ class _Tuning:
     early_rounds: int = 4  # in which many roots go on
     early_work: float = 2e7  # the roots of an early round, times the cube of the states
     least_early: int = 12
-    kept: int = 6  # after the early rounds. After as many again, only those that are near the best go on
+    kept: int = 6  # after the early rounds. From twice as many rounds on, only those near the best go on
     behind: float = 1.5  # the factor that counts as near
     most_growth: float = np.e  # by which a member is rescaled in one round
     shortening: float = 0.4  # of the step of a parameter that turns back
@@ -75,8 +75,10 @@ def push_roots(
     grows = half_hi - half_lo < hi - lo
     spectrum = Spectrum(loop.form, box, len(loop.origin))
     states = len(spectrum.a)
-    first_factorings = 0 if starts is None else 2  # the nominal eigenvectors are known, and those of a start are not
-    later_factorings = 2 if states < LARGE else 1
+    first_rayleigh_steps = (
+        0 if starts is None else 2
+    )  # the nominal eigenvectors are known, and those of a start are not
+    later_rayleigh_steps = 2 if states < LARGE else 1
     with np.errstate(all="ignore"):
         if starts is None:
             pairs = _nominal_roots(spectrum.a)
@@ -92,8 +94,8 @@ def push_roots(
         least = np.inf  # of the scales of the roots that have settled
         for number in range(_TUNING.rounds):
             deadline.check()
-            factorings = later_factorings if number else first_factorings
-            aims, is_settled = _push_once(loop, spectrum, roots, lo, hi, grows, factorings)
+            rayleigh_steps = later_rayleigh_steps if number else first_rayleigh_steps
+            aims, is_settled = _push_once(loop, spectrum, roots, lo, hi, grows, rayleigh_steps)
             least = min(least, aims[is_settled].min(initial=np.inf))
             best = _most_promising(aims, np.isfinite(roots.pairs.values), number, states, least)
             done.append(roots[best[is_settled[best]]])
@@ -116,7 +118,7 @@ def _nominal_roots(a: Array) -> Eigenpairs:
 
 
 def _push_once(
-    loop: Loop, spectrum: Spectrum, roots: _Pushed, lo: Array, hi: Array, grows: Array, factorings: int
+    loop: Loop, spectrum: Spectrum, roots: _Pushed, lo: Array, hi: Array, grows: Array, rayleigh_steps: int
 ) -> tuple[Array, Array]:
     """Steps 1 to 3, in place. It returns the scale at which each root seems to land, and whether it has settled."""
     half = (hi - lo) / 2 + NEARLY_ZERO
@@ -124,7 +126,7 @@ def _push_once(
     is_one_member = (members == members[0]).all()
     closed = spectrum.closed((members[: 1 if is_one_member else None] - (lo + hi) / 2) / half)
     pairs = roots.pairs
-    for _ in range(factorings):
+    for _ in range(rayleigh_steps):
         pairs = rayleigh_step(closed.a, pairs)
     slopes = spectrum.slopes(closed, pairs.left, pairs.right) / half
     excess, weight = loop.response.boundary.excess_and_slope(pairs.values)

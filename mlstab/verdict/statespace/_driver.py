@@ -8,7 +8,8 @@ Input: the cells of a branch and bound, each a sub-box with a band of frequencie
    and the bands cover more frequencies.
 3. If a cell can be neither excluded nor cut up, and the search finds nothing, the goal gives way or gives up.
 
-Only step 1 discards anything, so the search needs no proof. The work ends when no cell is left.
+Only step 1 discards anything, so the search needs no proof. The work ends when no cell is left, or when the goal
+says that it is over.
 """
 
 from abc import ABC, abstractmethod
@@ -33,8 +34,8 @@ class Goal(ABC):
     """What the driver works for."""
 
     @abstractmethod
-    def report(self, exclusion: BranchAndBound) -> None:
-        """Tell the run what is left, and what is known so far."""
+    def before_round(self, exclusion: BranchAndBound) -> None:
+        """Tell the run what is left, and the branch and bound where the worst member lies."""
 
     @abstractmethod
     def search(self, exclusion: BranchAndBound, start: Candidate) -> bool:
@@ -51,7 +52,7 @@ class Goal(ABC):
     def is_promising(self, candidate: Candidate) -> bool:
         return True
 
-    def is_reached(self) -> bool:
+    def is_over(self) -> bool:
         """Whether the cells that are left no longer matter."""
         return False
 
@@ -91,8 +92,8 @@ class _Starts:
 
 def search_and_exclude(exclusion: BranchAndBound, goal: Goal, run: Run) -> Turns[None]:
     starts = _Starts(exclusion)
-    while exclusion.cells and not goal.is_reached():
-        goal.report(exclusion)
+    while exclusion.cells and not goal.is_over():
+        goal.before_round(exclusion)
         yield exclusion.next_cost
         candidates = exclusion.step(run)
         if start := starts.choose(list(filter(goal.is_promising, candidates))):

@@ -40,7 +40,7 @@ FINEST_GAP = fmpq(4, 10**9)  # the least relative gap between the bounds that do
 TOO_FINE = "double precision does not reach so fine a tolerance"
 
 _BLURRED = 2e-9  # how near to a failing level doubles can prove anything
-_ALL_BUT_ZERO = fmpq(1, 10**8)  # a margin
+_ALL_BUT_ZERO = fmpq(1, 10**8)  # below this, a neutral loop's margin may be 0
 _LOOSER = 3  # by which the gap grows where the sweep is stuck
 _FARTHEST_APART = 100  # the ratio of the bounds at which it gives up
 _CELLS_AT_A_TOUCH = 100  # examined beside a member that only touches the boundary, in the hope of one that crosses
@@ -52,7 +52,7 @@ _MANY_BLOCKS = (
     "with more than three dynamic blocks, the gain's own included, or with a repeated one, "
     "multipliers need not reach the worst case"
 )
-_NO_DELAY = "the loop is neutral, and a member fails so near to the nominal one that the margin may be 0"
+_MARGIN_MAY_BE_ZERO = "the loop is neutral, and a member fails so near to the nominal one that the margin may be 0"
 _NEUTRAL = "at high frequency the delays are taken to move independently, and the loop is not proved to stand that"
 
 
@@ -111,7 +111,7 @@ class Sweep:
             goal.loops_done = number
             exclusion = branch_and_bound(loop, self.levels(goal.level), [self.band])
             yield from search_and_exclude(exclusion, goal, self.run)
-            if goal.is_reached():
+            if goal.is_over():
                 return goal.doubt
         # No cell is left in any loop.
         if self.bracket.upper is None or goal.level < self.bracket.upper:
@@ -136,10 +136,10 @@ class _LevelGoal(Goal):
         self.loops_done = 0
         self.so_far: Bracket | None = None  # what to show while the work goes on
 
-    def report(self, exclusion: BranchAndBound) -> None:
+    def before_round(self, exclusion: BranchAndBound) -> None:
         sweep = self.sweep
         count = len(sweep.loops)
-        left = (count - self.loops_done - 1 + exclusion.left) / count
+        left = (count - self.loops_done - 1 + exclusion.share_left) / count
         sweep.run.report(f"{100 * left:.3g}% of the members and frequencies", 1 - left, self.so_far)
         # The multiplier is hardest to find at the worst member's frequency, so it is fitted there first.
         worst = sweep.search.worst
@@ -178,7 +178,7 @@ class _LevelGoal(Goal):
 class _AtLevel(_LevelGoal):
     """One level, and no other will do."""
 
-    def is_reached(self) -> bool:
+    def is_over(self) -> bool:
         """A member fails at this level."""
         upper = self.sweep.bracket.upper
         return upper is not None and upper <= self.level
@@ -201,30 +201,30 @@ class _JustBelow(_LevelGoal):
         self.so_far = sweep.bracket
         # A ceiling says that nothing is known of higher levels, so a coarse bound must not pass it.
         self.has_interims = ceiling is None
-        self._lower_to(gap)
+        self._follow_the_upper_bound()
 
-    def is_reached(self) -> bool:
+    def is_over(self) -> bool:
         """With a neutral delay the margin may be 0, and the search would creep towards that for ever."""
         bracket = self.sweep.bracket
         is_a_margin = bracket.stands_for == "k"  # and not the reciprocal of a gain, which may well be tiny
         is_tiny = is_a_margin and bracket.upper is not None and bracket.upper < _ALL_BUT_ZERO
         if is_tiny and any(loop.is_neutral for loop in self.sweep.loops):
-            self.doubt = _NO_DELAY
+            self.doubt = _MARGIN_MAY_BE_ZERO
             return True
         return False
 
     def after_round(self, exclusion: BranchAndBound) -> Turns[None]:
         if self.has_interims:
             yield from self._prove_interim(exclusion)
-        self._lower_to(self.gap)
+        self._follow_the_upper_bound()
         exclusion.shrink(self.sweep.levels(self.level))
 
-    def _lower_to(self, gap: fmpq) -> None:
+    def _follow_the_upper_bound(self) -> None:
         """A level of 1 is preferred to one just under it, so that the bracket tells the verdict."""
         upper = self.sweep.bracket.upper
         if upper is None:
             return
-        below = simplest(upper * (1 - gap), upper * (1 - gap * 7 / 8))
+        below = simplest(upper * (1 - self.gap), upper * (1 - self.gap * 7 / 8))
         if below < 1 < upper / exact(1 + _BLURRED) and not self.doubt:
             below = fmpq(1)
         self.level = min(self.level, below)
@@ -239,7 +239,7 @@ class _JustBelow(_LevelGoal):
         if upper is None or self.level < upper / _FARTHEST_APART:
             raise Undecided(doubt)
         farther = max(upper - _LOOSER * (upper - self.level), self.level * fmpq(9, 10))
-        self._lower_to(1 - farther / upper)
+        self.level = min(self.level, simplest(farther, farther + (self.level - farther) / 8))
 
     def _prove_interim(self, exclusion: BranchAndBound) -> Turns[None]:
         sweep = self.sweep

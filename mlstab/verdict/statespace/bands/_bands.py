@@ -86,9 +86,9 @@ class _BoundaryBands(Goal):
 
     # What the driver asks
 
-    def report(self, exclusion: BranchAndBound) -> None:
+    def before_round(self, exclusion: BranchAndBound) -> None:
         to_come = len(self.boundaries) - self.boundaries.index(self.boundary) - 1
-        left = (to_come + exclusion.left) / len(self.boundaries)
+        left = (to_come + exclusion.share_left) / len(self.boundaries)
         self.run.report(f"{100 * left:.3g}% of the members and frequencies", 1 - left, Spans(self.spans().spans))
 
     def is_promising(self, candidate: Candidate) -> bool:
