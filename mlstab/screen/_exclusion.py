@@ -25,6 +25,7 @@ _HUGE_HULL = 2**16  # points, above which halving gets a try first
 _ONE_GROUP = 64  # corners, up to which it does not pay to look for groups
 _BATCH_TERMS, _BATCH_POINTS = 100_000, 2**16  # in one step, and in one call for the hull
 _FIRST_HALVINGS, _FEWEST_HALVINGS = 5, 3  # of y, before the first step. They spare steps, if they fit in one batch
+_HIGH_DEGREE = 24  # in y
 _CHEAP_STEP = 12_000  # terms. Below this a step costs more than its cells do, so they are halved twice
 _DEAR_HULL = 2  # a hull that costs this many cells waits until the band of y is narrow
 _Y_FIRST = 3  # y is halved while it moves d.F by this many times what the bound lacks
@@ -122,7 +123,9 @@ class Exclusion:
 
     def start(self) -> Cells:
         lo, hi = self.model.cube()
-        most = _FIRST_HALVINGS if self.leaves is None else _FEWEST_HALVINGS  # each leaf lengthens a certificate
+        # Each leaf lengthens a certificate, and at a high degree each cell will need a frame of its own.
+        are_cells_cheap = self.leaves is None and self.model.basis.degrees[self.y] < _HIGH_DEGREE
+        most = _FIRST_HALVINGS if are_cells_cheap else _FEWEST_HALVINGS
         cheap = (2 * _CHEAP_STEP // self._cell_size).bit_length() - 1
         halvings = min(self.batch.bit_length() - 1, most, max(cheap, _FEWEST_HALVINGS))
         for _ in range(halvings if halvings >= _FEWEST_HALVINGS else 0):

@@ -38,7 +38,7 @@ GAINS = [
 ]
 GAINS += [(40, (1,) * 34, (3, 3)), (30, (4,) * 9, (4,))]
 LARGE = "chain:25 generators:25 dense:100,40 dense:200,10 generators:34 repeated:30,2,30 repeated:25,3,25 "
-LARGE += "repeated:46,3,46 repeated:25,3,25,2 entries:7 entries:8"
+LARGE += "repeated:25,3,25,2 entries:8"
 LARGE_TOLERANCE = 1e-5
 DELAYS = {
     "first order": ({"polynomial": "s + a + b*exp(-s*T)"}, {"a": (0.4, 0.6), "b": (1.8, 2.2), "T": (0.3, 0.7)}),
@@ -163,16 +163,16 @@ def large(options):
 def workers(options):
     """The same with one worker and with two, by the clock on the wall. It needs two idle cores."""
     header("family", "one worker, s", "two workers, s", "ratio")
-    for name in options.families or ("dense:100,40", "entries:7"):
-        seconds = []
-        for count in (1, 2):
+    for name in options.families or ("chain:25", "dense:100,40", "repeated:25,3,25,2", "entries:8"):
+        seconds = {1: 0.0, 2: 0.0}
+        for count in (1, 2, 2, 1):  # in this order, a drift in speed cancels
             source = built(name)
             family = mlstab.load(source) if isinstance(source, str) else source
             began = time.perf_counter()
             found = mlstab.margin(family, tolerance=LARGE_TOLERANCE, workers=count)
-            seconds.append(time.perf_counter() - began)
+            seconds[count] += (time.perf_counter() - began) / 2
             assert found.complete, found
-        row(Path(name).stem, *seconds, seconds[0] / seconds[1])
+        row(Path(name).stem, *seconds.values(), seconds[1] / seconds[2])
 
 
 def gains(options):
