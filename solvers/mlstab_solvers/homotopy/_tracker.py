@@ -53,9 +53,12 @@ class Tracker:
             weights[at, i] = np.array(list(p.values()))[:, None] * powers
         # The start system's terms and then the target's, so that one product also mixes the two.
         parts = weights[:, :size], weights[:, size:]
-        self.occurring = [np.flatnonzero(part.any(axis=(1, 2))) for part in parts]
-        stacked = np.concatenate([part[rows] for part, rows in zip(parts, self.occurring, strict=True)])
+        occurring = [np.flatnonzero(part.any(axis=(1, 2))) for part in parts]
+        stacked = np.concatenate([part[rows] for part, rows in zip(parts, occurring, strict=True)])
+        self.occurring = np.concatenate(occurring)
+        self.start_terms = len(occurring[0])
         self.values = stacked[:, :, 0].copy()
+        self.changes = np.concatenate([self.values[: self.start_terms], -self.values[self.start_terms :]])
         self.slopes = stacked[:, :, 1:].reshape(len(stacked), -1)
 
     def to_chart(self, points: Array) -> Array:
@@ -73,16 +76,17 @@ class Tracker:
     def _evaluate(self, w: Array, s: Array) -> tuple[Array, Array, Array]:
         """H, dH/dw and dH/ds. Each row lacks a power of the homogenising coordinates, which no solve can see."""
         z, x = self._homogeneous(w)
-        monomials = self.basis.monomials(x)
-        start, target = (monomials[:, rows] for rows in self.occurring)
-        mixed = np.hstack([start * s[:, None], target * (1 - s[:, None])])
+        mixed = self.basis.monomials(x).take(self.occurring, axis=1)
+        change = mixed @ self.changes
+        mixed[:, : self.start_terms] *= s[:, None]
+        mixed[:, self.start_terms :] *= 1 - s[:, None]
         slopes = (mixed @ self.slopes).reshape(len(w), self.size, -1)
         slopes *= (1 / z)[:, None, :]
         jacobian = (slopes.reshape(-1, z.shape[1]) @ self.axes).reshape(len(w), self.size, -1)
         parts = jacobian.view(float)  # real and imaginary, which are far quicker to measure and to scale
         unit = 1 / (np.abs(parts) @ np.ones(2 * self.size) + 1e-300)
         parts *= unit[:, :, None]
-        return mixed @ self.values * unit, jacobian, np.hstack([start, -target]) @ self.values * unit
+        return mixed @ self.values * unit, jacobian, change * unit
 
     def _solve(self, w: Array, s: Array) -> tuple[Array, Array]:
         """Newton's step, and dw/ds."""
