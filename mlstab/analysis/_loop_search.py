@@ -109,7 +109,8 @@ class _Search:
             self.run.report(f"{left}, for the {key.replace('_', ' ')} margin", done, Findings(dict(self.margins)))
 
         try:
-            return first_failure(changed, Run(run.deadline, run.executor, progress), tolerance, limit)
+            own_run = Run(run.deadline, run.executor, progress, spare_cores=self.run.spare_cores)
+            return first_failure(changed, own_run, tolerance, limit)
         except STOPS as error:
             return Bracket(fmpq(0), reason=why_stopped(error, run))
 

@@ -144,7 +144,7 @@ class _Batch:
         """Where the slack is thin, and the scalings at the anchor seem to fall well short of a tight fit's reach."""
         reaches = np.array([0.0 if cell.fit.has_samples else cell.tight_reach for cell in self.cells])
         has_slopes = (self.anchors < np.inf) & can_slope(self.structure)
-        wants = (reaches > 0) & has_slopes & is_thin(self.multipliers.slack)
+        wants = (reaches > 0) & (self.widths > 0) & has_slopes & is_thin(self.multipliers.slack)
         wants[wants] = ~self.cover.seems_to_reach(np.flatnonzero(wants), reaches[wants] / 2)
         return wants
 

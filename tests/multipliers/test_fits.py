@@ -8,9 +8,11 @@ import pytest
 import mlstab
 import state_space
 from mlstab.model import model_of
+from mlstab.multipliers._cells import Cell, examine
+from mlstab.multipliers._cover import Cover
 from mlstab.multipliers._fits import ANCHOR_ALONE, Fit, samples, tight_fit
 from mlstab.verdict.statespace._conditions import Conditions
-from mlstab_solvers.running import Run
+from mlstab_solvers.running import Deadline, Run
 
 
 @pytest.mark.parametrize(("fit", "count"), [(ANCHOR_ALONE, 1), (Fit(2.0), 3), (tight_fit(1e-6, 0.7), 5)])
@@ -21,6 +23,15 @@ def test_the_samples_begin_with_the_anchor_and_stay_in_the_band(fit, count):
     assert positions.shape == (2, count) and (positions[:, 0] == anchors).all()
     assert ((bands[:, :1] <= positions) & (positions <= bands[:, 1:])).all()
     assert (positions[:, 1:] != anchors[:, None]).all()
+
+
+def test_a_band_of_one_point_is_not_sent_back_for_a_fit(monkeypatch):
+    """Where rounding hides a thin slack, it would come back unchanged for ever. |q| <= 0.999 leaves s + 1 + q stable."""
+    monkeypatch.setattr(Cover, "seems_to_reach", lambda _, cells, __: np.zeros(len(cells), dtype=bool))
+    (loop,) = Conditions(model_of(mlstab.Family("s + 1 + q", {"q": (-0.5, 0.5)})), Run()).on_boundaries
+    ends = 0.999 * loop.used
+    outcome = examine(loop, [Cell(-ends, ends, (0.0, 0.0))], np.zeros(0), np.nan, Deadline())
+    assert not outcome.left and not outcome.stuck
 
 
 def test_a_real_root_sets_the_margin_where_a_corner_turns_singular():
