@@ -26,7 +26,7 @@ def test_the_samples_begin_with_the_anchor_and_stay_in_the_band(fit, count):
 
 
 def test_a_band_of_one_point_is_not_sent_back_for_a_fit(monkeypatch):
-    """Where rounding hides a thin slack, it would come back unchanged for ever. |q| <= 0.999 leaves s + 1 + q stable."""
+    """Where rounding hides a thin slack, it would come back for ever. |q| <= 0.999 leaves s + 1 + q stable."""
     monkeypatch.setattr(Cover, "seems_to_reach", lambda _, cells, __: np.zeros(len(cells), dtype=bool))
     (loop,) = Conditions(model_of(mlstab.Family("s + 1 + q", {"q": (-0.5, 0.5)})), Run()).on_boundaries
     ends = 0.999 * loop.used
