@@ -75,9 +75,8 @@ def push_roots(
     grows = half_hi - half_lo < hi - lo
     spectrum = Spectrum(loop.form, box, len(loop.origin))
     states = len(spectrum.a)
-    first_rayleigh_steps = (
-        0 if starts is None else 2
-    )  # the nominal eigenvectors are known, and those of a start are not
+    # The nominal eigenvectors are known, and those of a start are not.
+    first_rayleigh_steps = 0 if starts is None else 2
     later_rayleigh_steps = 2 if states < LARGE else 1
     with np.errstate(all="ignore"):
         if starts is None:
